@@ -1,0 +1,93 @@
+import { SPEED_OF_LIGHT_MPS } from './constants.js';
+import type { System } from './satellites.js';
+
+/** A RINEX 3.04 band digit and attribute letter: `2I`, `1C`. */
+export type TrackingCode = string;
+
+const CARRIERS_HZ: Readonly<Record<System, Partial<Record<string, number>>>> = {
+  C: { 1: 1575.42e6, 2: 1561.098e6, 5: 1176.45e6, 6: 1268.52e6, 7: 1207.14e6, 8: 1191.795e6 },
+  G: { 1: 1575.42e6, 2: 1227.6e6, 5: 1176.45e6 },
+  E: { 1: 1575.42e6, 5: 1176.45e6, 6: 1278.75e6, 7: 1207.14e6, 8: 1191.795e6 },
+};
+
+/** Undefined for a band that the system does not have. */
+export function carrierHz(system: System, code: TrackingCode): number | undefined {
+  return CARRIERS_HZ[system][code[0]];
+}
+
+export type SignalName = 'B1I' | 'B3I' | 'B1C' | 'B2a' | 'L1CA' | 'L1P' | 'L2P' | 'L2C' | 'L5' | 'E1' | 'E5a' | 'E5b';
+
+/**
+ * The tracking codes that see the same satellite delay, so that it cancels between two stations. Data and pilot
+ * components of one signal count as one; GPS C/A and P(Y) differ by up to 2 ns from satellite to satellite and do not.
+ */
+export interface Signal {
+  readonly name: SignalName;
+  readonly system: System;
+  /** Most preferred first. */
+  readonly codes: readonly TrackingCode[];
+  readonly frequencyHz: number;
+  readonly wavelengthM: number;
+}
+
+function signal(name: SignalName, system: System, codeList: string): Signal {
+  const codes = codeList.split(' ');
+  const frequencyHz = carrierHz(system, codes[0]) ?? NaN;
+  return { name, system, codes, frequencyHz, wavelengthM: SPEED_OF_LIGHT_MPS / frequencyHz };
+}
+
+export const SIGNALS: Readonly<Record<SignalName, Signal>> = {
+  B1I: signal('B1I', 'C', '2I 2X 2Q'),
+  B3I: signal('B3I', 'C', '6I 6X 6Q'),
+  B1C: signal('B1C', 'C', '1P 1X 1D'),
+  B2a: signal('B2a', 'C', '5P 5X 5D'),
+  L1CA: signal('L1CA', 'G', '1C'),
+  L1P: signal('L1P', 'G', '1W 1P 1Y'),
+  L2P: signal('L2P', 'G', '2W 2P 2Y 2D'),
+  L2C: signal('L2C', 'G', '2L 2X 2S'),
+  L5: signal('L5', 'G', '5Q 5X 5I'),
+  E1: signal('E1', 'E', '1C 1X 1B'),
+  E5a: signal('E5a', 'E', '5Q 5X 5I'),
+  E5b: signal('E5b', 'E', '7Q 7X 7I'),
+};
+
+/** Two signals of one system, combined to remove the ionosphere. */
+export interface SignalPair {
+  /** The pair's number on the wire. */
+  readonly id: number;
+  /** As the configuration spells it: `B1I/B3I`. */
+  readonly name: string;
+  readonly system: System;
+  readonly first: Signal;
+  readonly second: Signal;
+  /** f1^2 / (f1^2 - f2^2) */
+  readonly firstWeight: number;
+}
+
+function pair(id: number, first: Signal, second: Signal): SignalPair {
+  const firstSquared = first.frequencyHz * first.frequencyHz;
+  const firstWeight = firstSquared / (firstSquared - second.frequencyHz * second.frequencyHz);
+  return { id, name: `${first.name}/${second.name}`, system: first.system, first, second, firstWeight };
+}
+
+/** Within a system, most preferred first. */
+export const SIGNAL_PAIRS: readonly SignalPair[] = [
+  pair(1, SIGNALS.B1I, SIGNALS.B3I),
+  pair(2, SIGNALS.B1C, SIGNALS.B2a),
+  pair(3, SIGNALS.B1I, SIGNALS.B2a),
+  pair(4, SIGNALS.L1CA, SIGNALS.L2P),
+  pair(5, SIGNALS.L1P, SIGNALS.L2P),
+  pair(6, SIGNALS.L1CA, SIGNALS.L2C),
+  pair(7, SIGNALS.L1CA, SIGNALS.L5),
+  pair(8, SIGNALS.E1, SIGNALS.E5a),
+  pair(9, SIGNALS.E1, SIGNALS.E5b),
+];
+
+export function pairNamed(name: string): SignalPair | undefined {
+  return SIGNAL_PAIRS.find((candidate) => candidate.name.toLowerCase() === name.toLowerCase());
+}
+
+/** The ionosphere-free combination of two ranges or delays, in their unit. */
+export function ionosphereFree(signals: SignalPair, first: number, second: number): number {
+  return first + (signals.firstWeight - 1) * (first - second);
+}

@@ -1,0 +1,60 @@
+/** What a station tells its peers about one epoch: the body of an observation packet. */
+import type { OrbitSource } from '../gnss/orbit.js';
+import type { SatelliteId, System } from '../gnss/satellites.js';
+import type { SignalPair, TrackingCode } from '../gnss/signals.js';
+import type { Vector } from '../gnss/vector.js';
+
+/** How the user's clock reaches the receiver, and so what the offset says about that clock. */
+export const CLOCK_ARRANGEMENTS = ['unknown', 'time-and-frequency', 'frequency', 'internal'] as const;
+export type ClockArrangement = (typeof CLOCK_ARRANGEMENTS)[number];
+
+/** The signals that a station uses for all satellites of one system. */
+export interface SignalsInUse {
+  readonly pair: SignalPair;
+  readonly codes: readonly [TrackingCode, TrackingCode];
+  /** INT + CAB - REF, ionosphere-free. Undefined for an uncalibrated pair. */
+  readonly totalDelayNs: number | undefined;
+}
+
+export interface StationDescription {
+  readonly name: string;
+  /** The antenna reference point that the ranges were modelled from, ECEF. */
+  readonly positionM: Vector;
+  /** For each coordinate. Zero holds the position fixed; otherwise the link estimates it. */
+  readonly positionSigmaM: number;
+  /** The first is the time reference. */
+  readonly systems: readonly System[];
+  readonly intervalS: number;
+  readonly signals: readonly SignalsInUse[];
+  /** The pairs that the receiver delivers and the settings allow. */
+  readonly trackedPairs: readonly SignalPair[];
+  /** Those of them that suit this station's peers too. */
+  readonly offeredPairs: readonly SignalPair[];
+  readonly delayUncertaintyNs: number | undefined;
+  readonly clock: ClockArrangement;
+  readonly clockSteered: boolean;
+}
+
+/** Observed minus modelled, on the pair's two frequencies. Both clocks and the ionosphere are still in it. */
+export interface ReducedSatellite {
+  readonly satellite: SatelliteId;
+  readonly codeM: readonly [number, number];
+  /** Less a whole number of cycles that is constant along the arc. */
+  readonly phaseM: readonly [number, number];
+  /** Changes whenever the phase may have slipped. */
+  readonly arc: number;
+  /** The phase centre that the range was modelled to, at the nominal epoch, ECEF. */
+  readonly positionM: Vector;
+  readonly orbit: OrbitSource;
+}
+
+export interface Reduction {
+  /** The nominal epoch. */
+  readonly gpsSeconds: number;
+  /** GPS time minus UTC. */
+  readonly leapSeconds: number;
+  readonly station: StationDescription;
+  /** The sum of the receiver clock's whole-millisecond steps. */
+  readonly jumpsMs: number;
+  readonly satellites: readonly ReducedSatellite[];
+}

@@ -1,0 +1,51 @@
+import type { Antenna, OceanLoading } from '../gnss/calibrations.js';
+import type { System } from '../gnss/satellites.js';
+import type { SignalName, SignalPair } from '../gnss/signals.js';
+import type { Vector } from '../gnss/vector.js';
+import type { ClockArrangement } from './reduction.js';
+
+export const DEFAULT_INTERVAL_S = 30;
+export const DEFAULT_ELEVATION_MASK_DEG = 10;
+
+/** Lower-case letters, digits, - and _. */
+export const STATION_NAME = /^[a-z0-9_-]{1,32}$/;
+
+/** The corrections that can be left out, to show what each is worth. */
+export const MODELS = [
+  'solid-tide',
+  'pole-tide',
+  'ocean-loading',
+  'wind-up',
+  'satellite-antenna',
+  'receiver-antenna',
+] as const;
+export type Model = (typeof MODELS)[number];
+
+/** TOT DLY = INT DLY + CAB DLY - REF DLY. A pair is calibrated when both of its signals have an internal delay. */
+export interface Delays {
+  readonly internalNs: Readonly<Partial<Record<SignalName, number>>>;
+  readonly cableNs: number;
+  readonly referenceNs: number;
+  readonly uncertaintyNs?: number;
+}
+
+export interface StationSettings {
+  readonly name: string;
+  /** The first is the time reference. */
+  readonly systems: readonly System[];
+  readonly intervalS: number;
+  readonly elevationMaskDeg?: number;
+  /** The antenna reference point, ECEF. Without it, a file's header or a code solution starts an estimate. */
+  readonly positionM?: Vector;
+  /** Above zero, `positionM` only starts an estimate. */
+  readonly positionSigmaM?: number;
+  /** Restricts a system to the pairs listed for it. Systems with none listed choose freely. */
+  readonly pairs?: readonly SignalPair[];
+  /** IGS antenna and radome name; overrides the one that the data give. */
+  readonly antennaType?: string;
+  readonly delays?: Delays;
+  readonly clock?: ClockArrangement;
+  readonly antennas?: readonly Antenna[];
+  readonly oceanLoading?: readonly OceanLoading[];
+  readonly withoutModels?: readonly Model[];
+}
