@@ -1,0 +1,75 @@
+/** Bit fields, top bit first, as every navigation message and RTCM 3 lays them out. Bits past the end read as zero. */
+
+const POWERS_OF_TWO = Float64Array.from({ length: 54 }, (_, exponent) => 2 ** exponent);
+/** So many bits lie within four bytes wherever they start. */
+const WINDOW_BITS = 25;
+
+function windowAt(bytes: Uint8Array, position: number, width: number): number {
+  const at = position >>> 3;
+  const word = (bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3];
+  return (word << (position & 7)) >>> (32 - width);
+}
+
+/** An unsigned field of 0 to 53 bits. */
+export function unsignedAt(bytes: Uint8Array, position: number, width: number): number {
+  if (width <= WINDOW_BITS) return width === 0 ? 0 : windowAt(bytes, position, width);
+  const highWidth = width - WINDOW_BITS;
+  const low = windowAt(bytes, position + highWidth, WINDOW_BITS);
+  return unsignedAt(bytes, position, highWidth) * POWERS_OF_TWO[WINDOW_BITS] + low;
+}
+
+/** Reads an unsigned number of this width as two's complement. */
+export function toSigned(value: number, width: number): number {
+  return value >= POWERS_OF_TWO[width - 1] ? value - POWERS_OF_TWO[width] : value;
+}
+
+/** A two's complement field of 1 to 53 bits. */
+export function signedAt(bytes: Uint8Array, position: number, width: number): number {
+  return toSigned(unsignedAt(bytes, position, width), width);
+}
+
+/** Reads fields one after another. */
+export class BitReader {
+  constructor(
+    private readonly bytes: Uint8Array,
+    public position = 0,
+  ) {}
+
+  /** Negative once a read has passed the end. */
+  get remaining(): number {
+    return this.bytes.length * 8 - this.position;
+  }
+
+  unsigned(width: number): number {
+    const value = unsignedAt(this.bytes, this.position, width);
+    this.position += width;
+    return value;
+  }
+
+  signed(width: number): number {
+    return toSigned(this.unsigned(width), width);
+  }
+
+  skip(width: number): void {
+    this.position += width;
+  }
+}
+
+/** A copy of a run of bits that starts at the top of its first byte. Spare bits at the end are zero. */
+export function sliceBits(bytes: Uint8Array, position: number, count: number): Uint8Array {
+  const copy = new Uint8Array((count + 7) >>> 3);
+  for (let i = 0; i < copy.length; i++) copy[i] = windowAt(bytes, position + 8 * i, 8);
+  if (count % 8 !== 0) copy[copy.length - 1] &= 0xff << (8 - (count % 8));
+  return copy;
+}
+
+/** Writes a field of up to 53 bits; a negative value as two's complement. */
+export function setBits(bytes: Uint8Array, position: number, width: number, value: number): void {
+  let rest = value < 0 ? value + POWERS_OF_TWO[width] : value;
+  for (let bit = position + width - 1; bit >= position; bit--) {
+    const mask = 0x80 >>> (bit & 7);
+    if (rest % 2 === 1) bytes[bit >>> 3] |= mask;
+    else bytes[bit >>> 3] &= ~mask;
+    rest = Math.floor(rest / 2);
+  }
+}
