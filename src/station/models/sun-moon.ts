@@ -1,0 +1,102 @@
+/** The Sun and the Moon to about a minute of arc, which is 0.2 mm of solid tide. */
+import { RADIANS_PER_DEGREE } from '../../gnss/geodesy.js';
+import type { Vector } from '../../gnss/vector.js';
+import { meanElements, type MeanElements } from './mean-elements.js';
+
+/** Geocentric positions, ECEF. */
+export interface SunAndMoon {
+  readonly sunM: Vector;
+  readonly moonM: Vector;
+}
+
+const ASTRONOMICAL_UNIT_M = 149_597_870_700;
+const MEAN_MOON_DISTANCE_KM = 385_000.56;
+
+/** The largest terms of the lunar theory ELP-2000/82: multiples of D, l', l and F; longitude (degrees); distance (km). */
+const LONGITUDE_AND_DISTANCE_TERMS = [
+  [0, 0, 1, 0, 6.288774, -20905.355],
+  [2, 0, -1, 0, 1.274027, -3699.111],
+  [2, 0, 0, 0, 0.658314, -2955.968],
+  [0, 0, 2, 0, 0.213618, -569.925],
+  [0, 1, 0, 0, -0.185116, 48.888],
+  [0, 0, 0, 2, -0.114332, -3.149],
+  [2, 0, -2, 0, 0.058793, 246.158],
+  [2, -1, -1, 0, 0.057066, -152.138],
+  [2, 0, 1, 0, 0.053322, -170.733],
+  [2, -1, 0, 0, 0.045758, -204.586],
+  [0, 1, -1, 0, -0.040923, -129.62],
+  [1, 0, 0, 0, -0.03472, 108.743],
+  [0, 1, 1, 0, -0.030383, 104.755],
+  [2, 0, 0, -2, 0.015327, 10.321],
+  [0, 0, 1, 2, -0.012528, 0],
+  [0, 0, 1, -2, 0.01098, 79.661],
+  [4, 0, -1, 0, 0.010675, -34.782],
+  [0, 0, 3, 0, 0.010034, -23.21],
+  [4, 0, -2, 0, 0.008548, -21.636],
+  [2, 1, -1, 0, -0.007888, 24.208],
+  [2, 1, 0, 0, -0.006766, 30.824],
+];
+
+/** Likewise, for the latitude (degrees). */
+const LATITUDE_TERMS = [
+  [0, 0, 0, 1, 5.128122],
+  [0, 0, 1, 1, 0.280602],
+  [0, 0, 1, -1, 0.277693],
+  [2, 0, 0, -1, 0.173237],
+  [2, 0, -1, 1, 0.055413],
+  [2, 0, -1, -1, 0.046271],
+  [2, 0, 0, 1, 0.032573],
+  [0, 0, 2, 1, 0.017198],
+  [2, 0, 1, -1, 0.009266],
+  [0, 0, 2, -1, 0.008822],
+  [2, -1, 0, -1, 0.008216],
+];
+
+export function sunAndMoonM(gpsSeconds: number): SunAndMoon {
+  const elements = meanElements(gpsSeconds);
+  return { sunM: sunM(elements), moonM: moonM(elements) };
+}
+
+/** A Kepler ellipse, to the square of its eccentricity. */
+function sunM(elements: MeanElements): Vector {
+  const anomalyRad = elements.sunRad - elements.solarPerigeeRad;
+  const centreDeg = 1.9134 * Math.sin(anomalyRad) + 0.02 * Math.sin(2 * anomalyRad);
+  const distanceAu = 1.00014 - 0.0167 * Math.cos(anomalyRad) - 0.00014 * Math.cos(2 * anomalyRad);
+  return fromEcliptic(elements, elements.sunRad + centreDeg * RADIANS_PER_DEGREE, 0, distanceAu * ASTRONOMICAL_UNIT_M);
+}
+
+function moonM(elements: MeanElements): Vector {
+  const { moonRad, sunRad, solarPerigeeRad, lunarPerigeeRad, lunarNodeRad } = elements;
+  const argumentRad = (term: readonly number[]): number =>
+    term[0] * (moonRad - sunRad) +
+    term[1] * (sunRad - solarPerigeeRad) +
+    term[2] * (moonRad - lunarPerigeeRad) +
+    term[3] * (moonRad - lunarNodeRad);
+
+  let longitudeDeg = 0;
+  let latitudeDeg = 0;
+  let distanceKm = MEAN_MOON_DISTANCE_KM;
+  for (const term of LONGITUDE_AND_DISTANCE_TERMS) {
+    const angleRad = argumentRad(term);
+    longitudeDeg += term[4] * Math.sin(angleRad);
+    distanceKm += term[5] * Math.cos(angleRad);
+  }
+  for (const term of LATITUDE_TERMS) latitudeDeg += term[4] * Math.sin(argumentRad(term));
+  const longitudeRad = moonRad + longitudeDeg * RADIANS_PER_DEGREE;
+  return fromEcliptic(elements, longitudeRad, latitudeDeg * RADIANS_PER_DEGREE, distanceKm * 1e3);
+}
+
+/** From the mean ecliptic of date to ECEF. Nutation and polar motion are below the series' own errors. */
+function fromEcliptic(elements: MeanElements, longitudeRad: number, latitudeRad: number, distanceM: number): Vector {
+  const inPlaneM = distanceM * Math.cos(latitudeRad);
+  const xM = inPlaneM * Math.cos(longitudeRad);
+  const eclipticYM = inPlaneM * Math.sin(longitudeRad);
+  const eclipticZM = distanceM * Math.sin(latitudeRad);
+  const cosObliquity = Math.cos(elements.obliquityRad);
+  const sinObliquity = Math.sin(elements.obliquityRad);
+  const yM = cosObliquity * eclipticYM - sinObliquity * eclipticZM;
+  const zM = sinObliquity * eclipticYM + cosObliquity * eclipticZM;
+  const cosSidereal = Math.cos(elements.siderealRad);
+  const sinSidereal = Math.sin(elements.siderealRad);
+  return [cosSidereal * xM + sinSidereal * yM, cosSidereal * yM - sinSidereal * xM, zM];
+}
