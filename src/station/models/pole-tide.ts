@@ -12,12 +12,13 @@ export interface Wobble {
 /**
  * The annual wobble, which the seasons force and which therefore repeats. A node has no source for the measured pole,
  * and the other large part, the free Chandler wobble, cannot be predicted for years ahead.
+ * The coefficients are a least-squares fit to the IERS C04 series from 1980 to 2009.
  */
 export function annualWobble(gpsSeconds: number): Wobble {
   const { sunRad } = meanElements(gpsSeconds);
   const cos = Math.cos(sunRad);
   const sin = Math.sin(sunRad);
-  return { xArcsec: -0.08 * cos + 0.03 * sin, yArcsec: 0.03 * cos + 0.07 * sin };
+  return { xArcsec: -0.0795 * cos + 0.0341 * sin, yArcsec: 0.0316 * cos + 0.0735 * sin };
 }
 
 /** Equation 7.26. East, north and up. */

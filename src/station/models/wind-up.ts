@@ -1,4 +1,4 @@
-import { dot, type LocalFrame, type Vector } from '../../gnss/vector.js';
+import { add, addScaled, cross, dot, type LocalFrame, type Vector } from '../../gnss/vector.js';
 import type { BodyAxes } from './attitude.js';
 
 /**
@@ -11,16 +11,13 @@ export function windUpCycles(
   toSatellite: Vector,
   previousCycles: number | undefined,
 ): number {
-  // The angle between the two effective dipoles is the phase of the product of the antennas' complex polarisations,
-  // x + iy and north - i east, once their parts along the line of sight are removed. That needs only dot products.
-  const { x, y } = axes;
-  const { north, east } = frame;
-  const xAlong = dot(x, toSatellite);
-  const yAlong = dot(y, toSatellite);
-  const northAlong = dot(north, toSatellite);
-  const eastAlong = dot(east, toSatellite);
-  const real = dot(x, north) - xAlong * northAlong + (dot(y, east) - yAlong * eastAlong);
-  const imaginary = dot(y, north) - yAlong * northAlong - (dot(x, east) - xAlong * eastAlong);
-  const cycles = Math.atan2(imaginary, real) / (2 * Math.PI);
+  const sending = effectiveDipole(axes.x, axes.y, toSatellite);
+  const receiving = effectiveDipole(frame.north, frame.east, toSatellite);
+  const cycles = Math.atan2(dot(toSatellite, cross(receiving, sending)), dot(sending, receiving)) / (2 * Math.PI);
   return previousCycles === undefined ? cycles : cycles + Math.round(previousCycles - cycles);
+}
+
+/** Of two crossed dipoles whose cross product points along the signal's way. */
+function effectiveDipole(first: Vector, second: Vector, toSatellite: Vector): Vector {
+  return add(addScaled(first, toSatellite, -dot(first, toSatellite)), cross(toSatellite, second));
 }
