@@ -73,3 +73,17 @@ export function setBits(bytes: Uint8Array, position: number, width: number, valu
     rest = Math.floor(rest / 2);
   }
 }
+
+/** The low `width` bits (8 to 32) of each word, one after another. */
+export function packWords(words: ArrayLike<number>, width: number): Uint8Array {
+  const bytes = new Uint8Array((words.length * width + 7) >>> 3);
+  for (let index = 0; index < words.length; index++) {
+    const topAligned = words[index] << (32 - width);
+    const at = (index * width) >>> 3;
+    const shift = (index * width) & 7;
+    const head = topAligned >>> shift;
+    for (let k = 0; k < 4; k++) bytes[at + k] |= head >>> (24 - 8 * k);
+    if (shift + width > 32) bytes[at + 4] |= topAligned << (8 - shift);
+  }
+  return bytes;
+}

@@ -1,0 +1,75 @@
+/** The scaling of the orbit and clock fields that LNAV, I/NAV, F/NAV and D1 have in common, and RTCM 3 repeats. */
+import { EARTH_RADIUS_M } from '../gnss/constants.js';
+import type { Ephemeris } from '../gnss/ephemeris.js';
+import type { System } from '../gnss/satellites.js';
+import { BDT_LAG_S, nearestCongruent, SECONDS_PER_WEEK } from '../gnss/time.js';
+
+export { readFields } from './fields.js';
+
+type OrbitField = 'toe' | 'sqrtA' | 'e' | 'm0' | 'deltaN' | 'omega' | 'omega0' | 'omegaDot' | 'i0' | 'iDot';
+type HarmonicField = 'cuc' | 'cus' | 'crc' | 'crs' | 'cic' | 'cis';
+type ClockField = 'toc' | 'af0' | 'af1' | 'af2';
+
+/** The integers as they are sent, by the ICDs' names. */
+export type RawKepler = Readonly<Record<OrbitField | HarmonicField | ClockField, number>>;
+
+export type KeplerElements = Omit<
+  Ephemeris,
+  'satellite' | 'message' | 'iode' | 'iodc' | 'healthy' | 'orbitType' | 'transmittedGpsSeconds'
+>;
+
+const ANGLE_RAD = Math.PI * 2 ** -31;
+const RATE_RAD_PER_S = Math.PI * 2 ** -43;
+
+/** The units in which the systems differ. */
+const UNITS = {
+  G: { timeS: 16, harmonicRad: 2 ** -29, harmonicM: 2 ** -5, af0: 2 ** -31, af1: 2 ** -43, af2: 2 ** -55 },
+  E: { timeS: 60, harmonicRad: 2 ** -29, harmonicM: 2 ** -5, af0: 2 ** -34, af1: 2 ** -46, af2: 2 ** -59 },
+  C: { timeS: 8, harmonicRad: 2 ** -31, harmonicM: 2 ** -6, af0: 2 ** -33, af1: 2 ** -50, af2: 2 ** -66 },
+} as const;
+
+/** GPS seconds of a second of the system's own week, in the week that puts it nearest to a known time. */
+export function resolveSecondOfWeek(system: System, secondOfWeek: number, nearGpsSeconds: number): number {
+  return nearestCongruent(secondOfWeek + (system === 'C' ? BDT_LAG_S : 0), SECONDS_PER_WEEK, nearGpsSeconds);
+}
+
+/** `nearGpsSeconds` settles the week of toe and toc, and must lie within three days of them. */
+export function scaleKepler(system: System, raw: RawKepler, nearGpsSeconds: number): KeplerElements {
+  const units = UNITS[system];
+  return {
+    toeGpsSeconds: resolveSecondOfWeek(system, raw.toe * units.timeS, nearGpsSeconds),
+    semiMajorAxisM: (raw.sqrtA * 2 ** -19) ** 2,
+    semiMajorAxisRateMps: 0,
+    eccentricity: raw.e * 2 ** -33,
+    meanAnomalyRad: raw.m0 * ANGLE_RAD,
+    meanMotionDeltaRadPerS: raw.deltaN * RATE_RAD_PER_S,
+    meanMotionRateRadPerS2: 0,
+    perigeeRad: raw.omega * ANGLE_RAD,
+    nodeRad: raw.omega0 * ANGLE_RAD,
+    nodeRateRadPerS: raw.omegaDot * RATE_RAD_PER_S,
+    inclinationRad: raw.i0 * ANGLE_RAD,
+    inclinationRateRadPerS: raw.iDot * RATE_RAD_PER_S,
+    cucRad: raw.cuc * units.harmonicRad,
+    cusRad: raw.cus * units.harmonicRad,
+    crcM: raw.crc * units.harmonicM,
+    crsM: raw.crs * units.harmonicM,
+    cicRad: raw.cic * units.harmonicRad,
+    cisRad: raw.cis * units.harmonicRad,
+    tocGpsSeconds: resolveSecondOfWeek(system, raw.toc * units.timeS, nearGpsSeconds),
+    clockBiasS: raw.af0 * units.af0,
+    clockDriftSPerS: raw.af1 * units.af1,
+    clockDriftRateSPerS2: raw.af2 * units.af2,
+  };
+}
+
+/** Whether the numbers could be a navigation satellite's. Receivers and files hold blank and garbled records. */
+export function isPlausible(elements: KeplerElements): boolean {
+  const { semiMajorAxisM, eccentricity } = elements;
+  return (
+    Object.values<unknown>(elements).every((value) => typeof value !== 'number' || Number.isFinite(value)) &&
+    semiMajorAxisM > 3 * EARTH_RADIUS_M &&
+    semiMajorAxisM < 8 * EARTH_RADIUS_M &&
+    eccentricity >= 0 &&
+    eccentricity < 0.5
+  );
+}

@@ -1,0 +1,125 @@
+/** The user algorithm of the GPS, Galileo and BeiDou ICDs, with its time derivative. */
+import type { Ephemeris } from '../gnss/ephemeris.js';
+import type { SatelliteState } from '../gnss/orbit.js';
+import { systemOf } from '../gnss/satellites.js';
+import { BDT_LAG_S, SECONDS_PER_WEEK } from '../gnss/time.js';
+import type { Vector } from '../gnss/vector.js';
+import { isGeoOrbit } from './beidou-fleet.js';
+import { turnFrame, type Motion } from './motion.js';
+
+/** The elements were fitted with these values: another system's Earth rate would move a satellite by 20 m. */
+const CONSTANTS = {
+  G: { gmM3PerS2: 3.986005e14, earthRateRadPerS: 7.2921151467e-5, lagS: 0 },
+  E: { gmM3PerS2: 3.986004418e14, earthRateRadPerS: 7.2921151467e-5, lagS: 0 },
+  C: { gmM3PerS2: 3.986004418e14, earthRateRadPerS: 7.292115e-5, lagS: BDT_LAG_S },
+} as const;
+
+/** The elements of a BeiDou GEO refer to a plane tilted by 5 degrees, in which the node is well defined. */
+const SIN_GEO_TILT = Math.sin((5 * Math.PI) / 180);
+const COS_GEO_TILT = Math.cos((5 * Math.PI) / 180);
+
+/** A place in the orbital plane, with x towards the ascending node, and that plane's inclination. */
+interface InPlane {
+  readonly xM: number;
+  readonly yM: number;
+  readonly xMps: number;
+  readonly yMps: number;
+  readonly inclinationRad: number;
+  readonly inclinationRadPerS: number;
+}
+
+function eccentricAnomalyRad(meanAnomalyRad: number, eccentricity: number): number {
+  let anomalyRad = meanAnomalyRad;
+  for (let pass = 0; pass < 10; pass++) {
+    const excessRad = anomalyRad - eccentricity * Math.sin(anomalyRad) - meanAnomalyRad;
+    const stepRad = excessRad / (1 - eccentricity * Math.cos(anomalyRad));
+    anomalyRad -= stepRad;
+    // Newton's method leaves less than the step's square.
+    if (Math.abs(stepRad) < 1e-7) break;
+  }
+  return anomalyRad;
+}
+
+function inPlane(ephemeris: Ephemeris, ageS: number, gmM3PerS2: number): InPlane {
+  const { semiMajorAxisM, semiMajorAxisRateMps, eccentricity, cucRad, cusRad, crcM, crsM, cicRad, cisRad } = ephemeris;
+  const motionRadPerS = Math.sqrt(gmM3PerS2 / semiMajorAxisM) / semiMajorAxisM + ephemeris.meanMotionDeltaRadPerS;
+  const motionGainRadPerS = ephemeris.meanMotionRateRadPerS2 * ageS;
+  const meanAnomalyRad = ephemeris.meanAnomalyRad + (motionRadPerS + motionGainRadPerS / 2) * ageS;
+
+  const anomalyRad = eccentricAnomalyRad(meanAnomalyRad, eccentricity);
+  const sinAnomaly = Math.sin(anomalyRad);
+  const cosAnomaly = Math.cos(anomalyRad);
+  const radiusPerAxis = 1 - eccentricity * cosAnomaly;
+  const anomalyRadPerS = (motionRadPerS + motionGainRadPerS) / radiusPerAxis;
+  const axisRatio = Math.sqrt(1 - eccentricity * eccentricity);
+
+  const argumentRad = Math.atan2(axisRatio * sinAnomaly, cosAnomaly - eccentricity) + ephemeris.perigeeRad;
+  const argumentRadPerS = (axisRatio * anomalyRadPerS) / radiusPerAxis;
+  const sinTwice = Math.sin(2 * argumentRad);
+  const cosTwice = Math.cos(2 * argumentRad);
+  const sinTwicePerS = 2 * argumentRadPerS * cosTwice;
+  const cosTwicePerS = -2 * argumentRadPerS * sinTwice;
+
+  const axisM = semiMajorAxisM + semiMajorAxisRateMps * ageS;
+  const radiusM = axisM * radiusPerAxis + crsM * sinTwice + crcM * cosTwice;
+  const ellipseMps = semiMajorAxisRateMps * radiusPerAxis + axisM * eccentricity * sinAnomaly * anomalyRadPerS;
+  const radiusMps = ellipseMps + crsM * sinTwicePerS + crcM * cosTwicePerS;
+  const latitudeRad = argumentRad + cusRad * sinTwice + cucRad * cosTwice;
+  const latitudeRadPerS = argumentRadPerS + cusRad * sinTwicePerS + cucRad * cosTwicePerS;
+
+  const cosLatitude = Math.cos(latitudeRad);
+  const sinLatitude = Math.sin(latitudeRad);
+  return {
+    xM: radiusM * cosLatitude,
+    yM: radiusM * sinLatitude,
+    xMps: radiusMps * cosLatitude - radiusM * latitudeRadPerS * sinLatitude,
+    yMps: radiusMps * sinLatitude + radiusM * latitudeRadPerS * cosLatitude,
+    inclinationRad:
+      ephemeris.inclinationRad + ephemeris.inclinationRateRadPerS * ageS + cisRad * sinTwice + cicRad * cosTwice,
+    inclinationRadPerS: ephemeris.inclinationRateRadPerS + cisRad * sinTwicePerS + cicRad * cosTwicePerS,
+  };
+}
+
+/** The motion in a frame whose x axis points at the ascending node. */
+function incline({ xM, yM, xMps, yMps, inclinationRad, inclinationRadPerS }: InPlane): Motion {
+  const sin = Math.sin(inclinationRad);
+  const cos = Math.cos(inclinationRad);
+  return {
+    positionM: [xM, yM * cos, yM * sin],
+    velocityMps: [xMps, yMps * cos - yM * sin * inclinationRadPerS, yMps * sin + yM * cos * inclinationRadPerS],
+  };
+}
+
+function untilt([x, y, z]: Vector): Vector {
+  return [x, COS_GEO_TILT * y - SIN_GEO_TILT * z, SIN_GEO_TILT * y + COS_GEO_TILT * z];
+}
+
+/** The antenna's phase centre and the clock polynomial, whatever the ephemeris' age or health. */
+export function broadcastState(ephemeris: Ephemeris, gpsSeconds: number): SatelliteState {
+  const { gmM3PerS2, earthRateRadPerS, lagS } = CONSTANTS[systemOf(ephemeris.satellite)];
+  const { toeGpsSeconds, nodeRateRadPerS } = ephemeris;
+  const ageS = gpsSeconds - toeGpsSeconds;
+  const fromNode = incline(inPlane(ephemeris, ageS, gmM3PerS2));
+  const toeSecondOfWeek = (toeGpsSeconds - lagS) % SECONDS_PER_WEEK;
+  const nodeRad = ephemeris.nodeRad + nodeRateRadPerS * ageS - earthRateRadPerS * toeSecondOfWeek;
+
+  let motion: Motion;
+  if (isGeoOrbit(ephemeris)) {
+    const tilted = turnFrame(fromNode, -nodeRad, -nodeRateRadPerS);
+    const upright = { positionM: untilt(tilted.positionM), velocityMps: untilt(tilted.velocityMps) };
+    motion = turnFrame(upright, earthRateRadPerS * ageS, earthRateRadPerS);
+  } else {
+    motion = turnFrame(fromNode, earthRateRadPerS * ageS - nodeRad, earthRateRadPerS - nodeRateRadPerS);
+  }
+
+  const { clockBiasS, clockDriftSPerS, clockDriftRateSPerS2 } = ephemeris;
+  const clockAgeS = gpsSeconds - ephemeris.tocGpsSeconds;
+  return {
+    source: 'broadcast',
+    positionM: motion.positionM,
+    velocityMps: motion.velocityMps,
+    centreOfMass: false,
+    clockS: clockBiasS + (clockDriftSPerS + clockDriftRateSPerS2 * clockAgeS) * clockAgeS,
+    clockDriftSPerS: clockDriftSPerS + 2 * clockDriftRateSPerS2 * clockAgeS,
+  };
+}
