@@ -49,7 +49,11 @@ function layerRules(folder, depth) {
     rules['no-restricted-syntax'] = ['error', ...effectSyntax];
   }
   if (folder === 'link') {
-    patterns.push({ regex: '/(station|orbits)/|/gnss/geodesy|^ml-matrix$', allowTypeImports: true, message: EXACT });
+    patterns.push({
+      regex: '/station/(?!reduction|settings)|/orbits/|/gnss/geodesy|^ml-matrix$',
+      allowTypeImports: true,
+      message: EXACT,
+    });
   }
   return { files: [`src/${folder}/**/*.ts`], rules };
 }

@@ -2,7 +2,12 @@
 import type { OrbitSource } from '../gnss/orbit.js';
 import type { SatelliteId, System } from '../gnss/satellites.js';
 import type { SignalPair, TrackingCode } from '../gnss/signals.js';
-import type { Vector } from '../gnss/vector.js';
+import { norm, type Vector } from '../gnss/vector.js';
+
+export const MAX_SATELLITES = 64;
+
+/** An arc ends when its satellite is unseen for longer than this. */
+export const MAX_ARC_GAP_S = 900;
 
 /** How the user's clock reaches the receiver, and so what the offset says about that clock. */
 export const CLOCK_ARRANGEMENTS = ['unknown', 'time-and-frequency', 'frequency', 'internal'] as const;
@@ -57,4 +62,11 @@ export interface Reduction {
   /** The sum of the receiver clock's whole-millisecond steps. */
   readonly jumpsMs: number;
   readonly satellites: readonly ReducedSatellite[];
+}
+
+/** Within two seconds of clock error, and in a navigation satellite's orbit. False for NaN. */
+export function isPlausible({ codeM, phaseM, positionM }: ReducedSatellite): boolean {
+  const largestM = Math.max(Math.abs(codeM[0]), Math.abs(codeM[1]), Math.abs(phaseM[0]), Math.abs(phaseM[1]));
+  const radiusM = norm(positionM);
+  return largestM <= 6e8 && radiusM >= 1.5e7 && radiusM <= 5e7;
 }

@@ -1,0 +1,19 @@
+/** A link between two stations in one process: the service's reduce, packet and filter code with no network. */
+import type { Reduction } from '../station/reduction.js';
+import { decodePacket, encodePacket } from '../wire/packet-codec.js';
+import type { Packet } from '../wire/packet.js';
+import { LinkFilter, type LinkOutcome } from './filter/link-filter.js';
+
+export class DirectLink {
+  readonly filter = new LinkFilter();
+  private sequence = 0;
+
+  /** Takes both stations' reductions of one epoch, in either order. */
+  step(one: Reduction, other: Reduction): LinkOutcome {
+    const sequence = this.sequence++;
+    // The filter must see the values as the wire rounds them, or it would not give the nodes' numbers.
+    const packet = (reduction: Reduction): Packet => decodePacket(encodePacket({ ...reduction, stream: 0n, sequence }));
+    const [first, second] = one.station.name < other.station.name ? [one, other] : [other, one];
+    return this.filter.step(packet(first), packet(second));
+  }
+}

@@ -1,0 +1,132 @@
+/** Two packets of one epoch to the between-station differences of the satellites that both see. */
+import { ORBIT_SOURCES, type OrbitSource } from '../../gnss/orbit.js';
+import { SYSTEM_NAMES, systemOf, type SatelliteId, type System } from '../../gnss/satellites.js';
+import { ionosphereFree, type SignalPair } from '../../gnss/signals.js';
+import { dot, localFrame, norm, scale, subtract, type LocalFrame, type Vector } from '../../gnss/vector.js';
+import type { ReducedSatellite, SignalsInUse, StationDescription } from '../../station/reduction.js';
+import type { Packet } from '../../wire/packet.js';
+
+/** One value for each station, in name order. */
+export type Both<T> = readonly [T, T];
+
+/** The first station's ionosphere-free residuals minus the second's, both against one orbit. */
+export interface Difference {
+  readonly satellite: SatelliteId;
+  readonly pair: SignalPair;
+  readonly codeM: number;
+  readonly phaseM: number;
+  readonly arcs: Both<number>;
+  readonly orbit: OrbitSource;
+  /** The satellite's range from the first station minus that from the second. */
+  readonly rangeDifferenceM: number;
+  /** The angle that the baseline spans at the satellite: the share of an orbit error that does not cancel. */
+  readonly parallaxRad: number;
+  /** Unit vectors to the satellite, ECEF. */
+  readonly linesOfSight: Both<Vector>;
+  /** The same as east, north and up. */
+  readonly directions: Both<Vector>;
+}
+
+export interface CommonView {
+  readonly gpsSeconds: number;
+  readonly intervalS: number;
+  readonly stations: Both<StationDescription>;
+  readonly frames: Both<LocalFrame>;
+  /** The first station's first system that the second lists too. */
+  readonly reference: System;
+  /** The systems on which both stations use the same pair. */
+  readonly signals: ReadonlyMap<System, Both<SignalsInUse>>;
+  readonly differences: readonly Difference[];
+}
+
+/** Orbits that differ by more than this do not describe the same satellite. */
+const MAX_ORBIT_DISAGREEMENT_M = 200;
+/** The sine of 3 degrees, below which the mapping functions do not hold. */
+const MIN_SIN_ELEVATION = 0.052;
+
+function signalsOf(station: StationDescription, system: System): SignalsInUse | undefined {
+  return station.signals.find(({ pair }) => pair.system === system);
+}
+
+function toLocal({ east, north, up }: LocalFrame, direction: Vector): Vector {
+  return [dot(east, direction), dot(north, direction), dot(up, direction)];
+}
+
+function differenceOf(
+  [first, second]: Both<ReducedSatellite>,
+  pair: SignalPair,
+  stations: Both<StationDescription>,
+  frames: Both<LocalFrame>,
+): Difference | undefined {
+  const best = ORBIT_SOURCES.indexOf(second.orbit) > ORBIT_SOURCES.indexOf(first.orbit) ? second : first;
+  const disagreementM = subtract(first.positionM, second.positionM);
+  if (norm(disagreementM) > MAX_ORBIT_DISAGREEMENT_M) return undefined;
+  const sightsM = [subtract(best.positionM, stations[0].positionM), subtract(best.positionM, stations[1].positionM)];
+  const rangesM = [norm(sightsM[0]), norm(sightsM[1])];
+  const linesOfSight = [scale(sightsM[0], 1 / rangesM[0]), scale(sightsM[1], 1 / rangesM[1])] as const;
+  const directions = [toLocal(frames[0], linesOfSight[0]), toLocal(frames[1], linesOfSight[1])] as const;
+  if (Math.min(directions[0][2], directions[1][2]) < MIN_SIN_ELEVATION) return undefined;
+  // The station with the lesser orbit has its residual moved to the better one, along its own line of sight.
+  const shiftM = dot(disagreementM, linesOfSight[best === first ? 1 : 0]);
+  return {
+    satellite: first.satellite,
+    pair,
+    codeM: ionosphereFree(pair, first.codeM[0] - second.codeM[0], first.codeM[1] - second.codeM[1]) + shiftM,
+    phaseM: ionosphereFree(pair, first.phaseM[0] - second.phaseM[0], first.phaseM[1] - second.phaseM[1]) + shiftM,
+    arcs: [first.arc, second.arc],
+    orbit: best.orbit,
+    rangeDifferenceM: rangesM[0] - rangesM[1],
+    parallaxRad: norm(subtract(linesOfSight[0], linesOfSight[1])),
+    linesOfSight,
+    directions,
+  };
+}
+
+/** A string in place of the view says why the two stations' settings allow none. */
+export function commonView(first: Packet, second: Packet): CommonView | string {
+  const stations = [first.station, second.station] as const;
+  const systems = stations[0].systems.filter((system) => stations[1].systems.includes(system));
+  if (systems.length === 0) {
+    const lists = stations.map((station) => `${station.name} uses ${station.systems.join('')}`);
+    return `no common system: ${lists.join(' and ')}; change "systems" at one end`;
+  }
+  const signals = new Map<System, Both<SignalsInUse>>();
+  for (const system of systems) {
+    const [a, b] = [signalsOf(stations[0], system), signalsOf(stations[1], system)];
+    if (a && a.pair === b?.pair) signals.set(system, [a, b]);
+  }
+  const frames = [localFrame(stations[0].positionM), localFrame(stations[1].positionM)] as const;
+  const others = new Map(second.satellites.map((row) => [row.satellite, row]));
+  const differences: Difference[] = [];
+  for (const row of first.satellites) {
+    const other = others.get(row.satellite);
+    const pair = signals.get(systemOf(row.satellite))?.[0].pair;
+    const difference = other && pair && differenceOf([row, other], pair, stations, frames);
+    if (difference) differences.push(difference);
+  }
+  const intervalS = Math.max(stations[0].intervalS, stations[1].intervalS);
+  return { gpsSeconds: first.gpsSeconds, intervalS, stations, frames, reference: systems[0], signals, differences };
+}
+
+/** Why a system that both stations list gives no differences, with the setting to change. */
+export function signalMismatch({ stations }: CommonView, system: System): string {
+  const name = SYSTEM_NAMES[system];
+  const pairsOf = (station: StationDescription): SignalPair[] =>
+    station.trackedPairs.filter((pair) => pair.system === system);
+  const lacking = stations.find((station) => pairsOf(station).length === 0);
+  if (lacking) {
+    return `${lacking.name} has no ${name} satellite on two usable frequencies; turn them on in its receiver, or take ${system} out of "systems"`;
+  }
+  const shared = pairsOf(stations[0]).find((pair) => pairsOf(stations[1]).includes(pair));
+  if (shared) {
+    const uses = stations.map((station) => `${station.name} uses ${signalsOf(station, system)?.pair.name ?? 'none'}`);
+    return `the stations have not settled on a ${name} signal pair: ${uses.join(' and ')}; if this lasts, set signals = ["${shared.name}"] at both ends`;
+  }
+  const has = stations.map(
+    (station) =>
+      `${station.name} has ${pairsOf(station)
+        .map((pair) => pair.name)
+        .join(', ')}`,
+  );
+  return `no common ${name} signals: ${has.join(' and ')}; change a receiver's signal tracking, or "signals" or "systems"`;
+}

@@ -1,0 +1,152 @@
+/** A Kalman filter with scalar updates, sparse rows and states that come and go. */
+
+/** A handle on one state. Its index changes when an earlier state is removed. */
+export interface State {
+  index: number;
+}
+
+/** A measurement's non-zero partial derivatives. */
+export interface Row {
+  readonly states: readonly State[];
+  readonly partials: readonly number[];
+}
+
+export interface KalmanContents {
+  readonly values: Float64Array;
+  /** The lower triangle, row by row, so the matrix is symmetric by construction. */
+  readonly covariance: Float64Array;
+}
+
+/** Where a row of the lower triangle starts, which is also the size of the triangle above it. */
+export function triangle(row: number): number {
+  return (row * (row + 1)) >> 1;
+}
+
+function cell(a: number, b: number): number {
+  return a >= b ? triangle(a) + b : triangle(b) + a;
+}
+
+export class Kalman {
+  readonly states: State[] = [];
+  private values = new Float64Array(0);
+  private covariance = new Float64Array(0);
+  private crossCovariance = new Float64Array(0);
+
+  static from(contents: KalmanContents): Kalman {
+    const kalman = new Kalman();
+    for (const value of contents.values) kalman.add(value, 0);
+    kalman.load(contents);
+    return kalman;
+  }
+
+  /** Views, valid until the next change. */
+  contents(): KalmanContents {
+    const size = this.states.length;
+    return { values: this.values.subarray(0, size), covariance: this.covariance.subarray(0, triangle(size)) };
+  }
+
+  /** Takes back contents that were copied with the same states. */
+  load({ values, covariance }: KalmanContents): void {
+    this.values.set(values);
+    this.covariance.set(covariance);
+  }
+
+  add(value: number, variance: number): State {
+    const state = { index: this.states.length };
+    if (state.index === this.values.length) this.grow();
+    this.states.push(state);
+    this.reset(state, value, variance);
+    return state;
+  }
+
+  remove({ index }: State): void {
+    const { covariance, states } = this;
+    let to = triangle(index);
+    for (let row = index + 1; row < states.length; row++) {
+      const start = triangle(row);
+      for (let column = 0; column <= row; column++) {
+        if (column !== index) covariance[to++] = covariance[start + column];
+      }
+      states[row].index--;
+    }
+    this.values.copyWithin(index, index + 1, states.length);
+    states.splice(index, 1);
+  }
+
+  /** Forgets all that is known of a state. */
+  reset({ index }: State, value: number, variance: number): void {
+    for (let other = 0; other < this.states.length; other++) this.covariance[cell(index, other)] = 0;
+    this.values[index] = value;
+    this.covariance[cell(index, index)] = variance;
+  }
+
+  /** One step of a random walk. */
+  addNoise({ index }: State, variance: number): void {
+    this.covariance[cell(index, index)] += variance;
+  }
+
+  /** One step of a Gauss-Markov process that keeps `factor` of its value and tends to `steadyVariance`. */
+  relax({ index }: State, factor: number, steadyVariance: number): void {
+    const { covariance } = this;
+    this.values[index] *= factor;
+    for (let other = 0; other < this.states.length; other++) covariance[cell(index, other)] *= factor;
+    const diagonal = cell(index, index);
+    covariance[diagonal] = covariance[diagonal] * factor + steadyVariance * (1 - factor * factor);
+  }
+
+  value({ index }: State): number {
+    return this.values[index];
+  }
+
+  variance({ index }: State): number {
+    return this.covariance[cell(index, index)];
+  }
+
+  predict({ states, partials }: Row): number {
+    let sum = 0;
+    for (let term = 0; term < states.length; term++) sum += partials[term] * this.values[states[term].index];
+    return sum;
+  }
+
+  predictionVariance({ states, partials }: Row): number {
+    let sum = 0;
+    for (let a = 0; a < states.length; a++) {
+      const { index } = states[a];
+      let inner = 0.5 * partials[a] * this.covariance[cell(index, index)];
+      for (let b = 0; b < a; b++) inner += partials[b] * this.covariance[cell(index, states[b].index)];
+      sum += partials[a] * inner;
+    }
+    return 2 * sum;
+  }
+
+  update(row: Row, measured: number, variance: number): void {
+    const { values, covariance, crossCovariance: cross } = this;
+    const { states, partials } = row;
+    const size = this.states.length;
+    cross.fill(0, 0, size);
+    for (let term = 0; term < states.length; term++) {
+      const { index } = states[term];
+      const partial = partials[term];
+      let at = triangle(index);
+      for (let other = 0; other < index; other++) cross[other] += partial * covariance[at++];
+      for (let other = index; other < size; at += ++other) cross[other] += partial * covariance[at];
+    }
+    let innovationVariance = variance;
+    for (let term = 0; term < states.length; term++) innovationVariance += partials[term] * cross[states[term].index];
+    const innovation = measured - this.predict(row);
+    for (let a = 0, at = 0; a < size; a++) {
+      const gain = cross[a] / innovationVariance;
+      values[a] += gain * innovation;
+      for (let b = 0; b <= a; b++) covariance[at++] -= gain * cross[b];
+    }
+  }
+
+  private grow(): void {
+    const old = this.contents();
+    const capacity = this.states.length + 16;
+    this.values = new Float64Array(capacity);
+    this.covariance = new Float64Array(triangle(capacity));
+    this.crossCovariance = new Float64Array(capacity);
+    this.load(old);
+  }
+}

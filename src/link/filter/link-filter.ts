@@ -1,0 +1,240 @@
+/** Two packet streams to one clock offset, as a pure function of them. */
+import { createHash } from 'node:crypto';
+import { METRES_PER_NS } from '../../gnss/constants.js';
+import { ORBIT_SOURCES, type OrbitSource } from '../../gnss/orbit.js';
+import type { SatelliteId } from '../../gnss/satellites.js';
+import { add, norm, type Vector } from '../../gnss/vector.js';
+import type { Packet } from '../../wire/packet.js';
+import { commonView, signalMismatch, type Both, type CommonView } from './common-view.js';
+import { dropLevel, newEstimatorState, type EstimatorState } from './estimator-state.js';
+import { estimate, type Residuals } from './estimator.js';
+import type { LinkState } from './link-state.js';
+import { square } from './noise.js';
+import { decodeSnapshot, encodeSnapshot } from './snapshot.js';
+
+/** Raised by every change that alters a result's last bit, so that two nodes can tell why their digests differ. */
+export const FILTER_VERSION = 1;
+
+/** The first station's clock minus the second's. */
+export interface Solution {
+  readonly gpsSeconds: number;
+  readonly leapSeconds: number;
+  readonly stations: Both<string>;
+  readonly offsetNs: number;
+  readonly sigmaNs: number;
+  readonly locked: boolean;
+  readonly satellites: number;
+  readonly orbit: OrbitSource;
+  readonly jumpsMs: number;
+  readonly discontinuities: number;
+  readonly calibrated: boolean;
+  readonly calibrationUncertaintyNs: number | undefined;
+  readonly digest: string;
+}
+
+export type LinkOutcome =
+  | { readonly solved: true; readonly solution: Solution }
+  | { readonly solved: false; readonly gpsSeconds: number; readonly reason: string };
+
+export interface PositionEstimate {
+  readonly station: string;
+  readonly positionM: Vector;
+  /** The root of the three coordinates' summed variances. */
+  readonly sigmaM: number;
+}
+
+export interface SkyPoint {
+  readonly satellite: SatelliteId;
+  /** East, north and up, at the first station and at the second. */
+  readonly directions: Both<Vector>;
+  readonly orbit: OrbitSource;
+  readonly codeResidualM: number;
+  readonly phaseResidualM: number;
+}
+
+export interface LinkDiagnostics {
+  readonly warnings: readonly string[];
+  readonly positions: readonly PositionEstimate[];
+  readonly sky: readonly SkyPoint[];
+}
+
+/** `locked` means: the phase has carried the level this long, the sigma is below this, and no position is in doubt. */
+const LOCK_TIME_S = 900;
+const LOCK_SIGMA_NS = 1;
+
+const SURVEY_INTERVAL_S = 300;
+const SURVEY_START_SIGMA_M = 10;
+/** The survey contradicts the configured positions beyond this distance plus so many of its sigmas. */
+const SURVEY_TOLERANCE_M = 0.2;
+const SURVEY_SIGMAS = 4;
+
+function positionCorrection({ kalman, sites }: EstimatorState, end: number): { byM: Vector; sigmaM: number } {
+  const [x, y, z] = sites.positions[end];
+  const sigmaM = Math.sqrt(kalman.variance(x) + kalman.variance(y) + kalman.variance(z));
+  return { byM: [kalman.value(x), kalman.value(y), kalman.value(z)], sigmaM };
+}
+
+function mostUsedOrbit(used: readonly Residuals[]): OrbitSource {
+  const counts = ORBIT_SOURCES.map((source) => used.filter(({ difference }) => difference.orbit === source).length);
+  return ORBIT_SOURCES[counts.lastIndexOf(Math.max(...counts))];
+}
+
+/** Of the estimates and their variances; a difference anywhere in the state reaches these within an epoch. */
+function digestOf({ kalman }: EstimatorState, solution: readonly number[]): string {
+  const variances = kalman.states.map((state) => kalman.variance(state));
+  const hash = createHash('sha256').update(kalman.contents().values);
+  return hash
+    .update(Float64Array.from([...variances, ...solution]))
+    .digest('hex')
+    .slice(0, 16);
+}
+
+function calibrationOf(view: CommonView): { delayNs: number; calibrated: boolean; uncertaintyNs: number | undefined } {
+  const [first, second] = view.stations.map(
+    ({ signals }) => signals.find(({ pair }) => pair.system === view.reference)?.totalDelayNs,
+  );
+  const calibrated = first !== undefined && second !== undefined;
+  const [a, b] = view.stations.map((station) => station.delayUncertaintyNs);
+  const uncertaintyNs = calibrated && (a ?? b) !== undefined ? Math.sqrt(square(a ?? 0) + square(b ?? 0)) : undefined;
+  return { delayNs: (first ?? 0) - (second ?? 0), calibrated, uncertaintyNs };
+}
+
+export class LinkFilter {
+  private state: LinkState = {
+    gpsSeconds: -1,
+    ends: [],
+    setup: '',
+    discontinuities: 0,
+    running: false,
+    estimator: undefined,
+    survey: undefined,
+  };
+  private view: CommonView | undefined;
+  private used: readonly Residuals[] = [];
+
+  /** Throws a DataError unless the bytes are a sound snapshot. */
+  static restore(bytes: Uint8Array): LinkFilter {
+    const filter = new LinkFilter();
+    filter.state = decodeSnapshot(bytes);
+    return filter;
+  }
+
+  snapshot(): Uint8Array {
+    return encodeSnapshot(this.state);
+  }
+
+  /** Takes the two stations' decoded packets of one epoch, in name order. */
+  step(first: Packet, second: Packet): LinkOutcome {
+    const { gpsSeconds } = first;
+    const unsolved = (reason: string): LinkOutcome => ({ solved: false, gpsSeconds, reason });
+    if (gpsSeconds <= this.state.gpsSeconds) return unsolved('the epoch is not after the last one');
+    this.state.gpsSeconds = gpsSeconds;
+    this.used = [];
+    this.followStreams([first, second]);
+    const view = commonView(first, second);
+    if (typeof view === 'string') return unsolved(view);
+    this.view = view;
+
+    const estimator = this.estimatorFor(view);
+    const { survey } = this.state;
+    if (survey && gpsSeconds - survey.gpsSeconds >= SURVEY_INTERVAL_S) estimate(survey, view);
+    const used = estimate(estimator, view);
+    if (typeof used === 'string') return unsolved(used);
+    const { kalman, clock } = estimator;
+    if (!kalman.states.every((state) => Number.isFinite(kalman.value(state)) && kalman.variance(state) > 0)) {
+      this.state.setup = '';
+      return unsolved('the filter lost its numerical footing and starts anew');
+    }
+    this.used = used;
+    if (this.state.running && estimator.levelGpsSeconds === gpsSeconds) this.state.discontinuities++;
+    this.state.running = true;
+
+    const { delayNs, calibrated, uncertaintyNs } = calibrationOf(view);
+    const offsetNs = kalman.value(clock) / METRES_PER_NS - delayNs;
+    const sigmaNs = Math.sqrt(kalman.variance(clock)) / METRES_PER_NS;
+    const [firstJumpsMs, secondJumpsMs] = this.state.ends.map((end) => end.earlierJumpsMs + end.jumpsMs);
+    const jumpsMs = firstJumpsMs - secondJumpsMs;
+    const { discontinuities } = this.state;
+    const settled = gpsSeconds - estimator.levelGpsSeconds >= LOCK_TIME_S && sigmaNs < LOCK_SIGMA_NS;
+    const locked = settled && this.baselineErrorM() === undefined;
+    const solution: Solution = {
+      gpsSeconds,
+      // A station that has not heard of a leap second yet gives the smaller count.
+      leapSeconds: Math.max(first.leapSeconds, second.leapSeconds),
+      stations: [first.station.name, second.station.name],
+      offsetNs,
+      sigmaNs,
+      locked,
+      satellites: used.length,
+      orbit: mostUsedOrbit(used),
+      jumpsMs,
+      discontinuities,
+      calibrated,
+      calibrationUncertaintyNs: uncertaintyNs,
+      digest: digestOf(estimator, [gpsSeconds, offsetNs, jumpsMs, discontinuities, Number(locked)]),
+    };
+    return { solved: true, solution };
+  }
+
+  /** Of the last epoch. */
+  diagnostics(): LinkDiagnostics {
+    const { view } = this;
+    const { estimator } = this.state;
+    if (!view || !estimator) return { warnings: [], positions: [], sky: [] };
+    const [first, second] = view.stations;
+    const idle = first.systems.filter((system) => second.systems.includes(system) && !view.signals.has(system));
+    // A receiver that lacks a further system altogether is no fault.
+    const tracked = idle.filter((system) =>
+      view.stations.every(({ trackedPairs }) => trackedPairs.some((pair) => pair.system === system)),
+    );
+    const warnings = tracked.map((system) => signalMismatch(view, system));
+    const errorM = this.baselineErrorM();
+    if (errorM !== undefined) {
+      warnings.push(
+        `the data contradict the position of ${first.name} or ${second.name} by ${errorM.toFixed(1)} m; ` +
+          'correct it, or leave it out to have it estimated',
+      );
+    }
+    const positions = view.stations.flatMap((station, end) => {
+      if (estimator.sites.positions[end].length === 0) return [];
+      const { byM, sigmaM } = positionCorrection(estimator, end);
+      return [{ station: station.name, positionM: add(station.positionM, byM), sigmaM }];
+    });
+    const sky = this.used.map(({ difference: { satellite, directions, orbit }, codeM, phaseM }) => ({
+      satellite,
+      directions,
+      orbit,
+      codeResidualM: codeM,
+      phaseResidualM: phaseM,
+    }));
+    return { warnings, positions, sky };
+  }
+
+  /** Arc numbers hold only within a stream, so a new one ends every track. */
+  private followStreams(packets: Both<Packet>): void {
+    const { state } = this;
+    state.ends = packets.map(({ stream, jumpsMs }, index) => {
+      const end = state.ends.at(index) ?? { stream, earlierJumpsMs: 0, jumpsMs };
+      if (end.stream === stream) return { ...end, jumpsMs };
+      for (const estimator of [state.estimator, state.survey]) if (estimator) dropLevel(estimator);
+      return { stream, earlierJumpsMs: end.earlierJumpsMs + end.jumpsMs, jumpsMs };
+    });
+  }
+
+  private estimatorFor(view: CommonView): EstimatorState {
+    const { state } = this;
+    const setup = [view.reference, ...view.stations.flatMap((end) => [...end.positionM, end.positionSigmaM])].join(' ');
+    if (state.estimator && setup === state.setup) return state.estimator;
+    const sigmasM = [view.stations[0].positionSigmaM, view.stations[1].positionSigmaM] as const;
+    state.setup = setup;
+    state.survey = Math.max(...sigmasM) === 0 ? newEstimatorState(view, [0, SURVEY_START_SIGMA_M]) : undefined;
+    return (state.estimator = newEstimatorState(view, sigmasM));
+  }
+
+  /** Undefined unless the data contradict the two fixed positions. They cannot tell which of the two is wrong. */
+  private baselineErrorM(): number | undefined {
+    if (!this.state.survey) return undefined;
+    const { byM, sigmaM } = positionCorrection(this.state.survey, 1);
+    return norm(byM) > SURVEY_TOLERANCE_M + SURVEY_SIGMAS * sigmaM ? norm(byM) : undefined;
+  }
+}

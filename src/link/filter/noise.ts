@@ -1,0 +1,88 @@
+/** The filter's whole stochastic model. One set of values serves every link; docs/method.md gives the reasons. */
+import type { OrbitSource } from '../../gnss/orbit.js';
+import type { System } from '../../gnss/satellites.js';
+import type { Difference } from './common-view.js';
+
+export const T = Object.assign(
+  {
+    code: 1,
+    phase: 0.008,
+    bias: 0.3,
+    biasTime: 86400,
+    wet: 1e-4,
+    wetStart: 0.15,
+    grad: 0.001,
+    gradTime: 21600,
+    orbit: 1,
+    walk: 2e-5,
+    stepTime: 1800,
+    slip: 5,
+    isb: 1e-4,
+    floor: 0,
+  },
+  (globalThis as unknown as { TUNE?: object }).TUNE,
+);
+
+export function square(value: number): number {
+  return value * value;
+}
+
+/** Stands for "unknown": far above every real error, yet small enough to leave ten digits in the covariance. */
+export const UNKNOWN_VARIANCE_M2 = 1e6;
+
+/** Differenced and ionosphere-free, in the zenith, for a pair that amplifies noise as GPS L1/L2 does. */
+const CODE_SIGMA_M = T.code;
+const PHASE_SIGMA_M = T.phase;
+const L1_L2_AMPLIFICATION_SQUARED = 8.87;
+/** Code multipath lasts at least this long, so closer epochs add no information. */
+const CODE_CORRELATION_S = 30;
+
+/** The part of a satellite's code error that no averaging removes: signal distortion, antenna, lasting multipath. */
+export const CODE_BIAS_VARIANCE_M2 = square(T.bias);
+export const CODE_BIAS_TIME_S = T.biasTime;
+
+export const SYSTEM_BIAS_WALK_M2_PER_S = square(T.isb);
+
+export const WET_DELAY_START_VARIANCE_M2 = square(T.wetStart);
+export const WET_DELAY_WALK_M2_PER_S = square(T.wet);
+export const GRADIENT_VARIANCE_M2 = square(T.grad);
+export const GRADIENT_TIME_S = T.gradTime;
+
+/** Orbit error across the line of sight, and the time in which it changes by that much. */
+const ORBIT_SIGMA_M: Readonly<Record<OrbitSource, Readonly<Record<System, number>>>> = {
+  broadcast: { C: 0.25, G: 0.7, E: 0.25 },
+  b2b: { C: 0.15, G: 0.2, E: 0.2 },
+  precise: { C: 0.05, G: 0.025, E: 0.025 },
+};
+const ORBIT_ERROR_TIME_S = 10_800;
+/** Slow phase errors that no baseline cancels: antenna patterns and near-field multipath. */
+const PHASE_WALK_M2_PER_S = square(T.walk);
+
+function geometryFactor({ pair, directions }: Difference): number {
+  const amplificationSquared = square(pair.firstWeight) + square(pair.firstWeight - 1);
+  const slant = (1 / square(directions[0][2]) + 1 / square(directions[1][2])) / 2;
+  return ((slant * (1 - T.floor) + T.floor) * amplificationSquared) / L1_L2_AMPLIFICATION_SQUARED;
+}
+
+export function codeVarianceM2(difference: Difference): number {
+  return square(CODE_SIGMA_M) * geometryFactor(difference);
+}
+
+/** How many epochs at this interval share one code error. */
+export function codeRedundancy(intervalS: number): number {
+  return Math.max(1, CODE_CORRELATION_S / intervalS);
+}
+
+export function phaseVarianceM2(difference: Difference): number {
+  return square(PHASE_SIGMA_M) * geometryFactor(difference);
+}
+
+/** An ambiguity walks to take up its satellite's slow errors, so a poor orbit on a long baseline weighs little. */
+export function ambiguityWalkM2PerS({ orbit, pair, parallaxRad }: Difference): number {
+  return PHASE_WALK_M2_PER_S + square(T.orbit * ORBIT_SIGMA_M[orbit][pair.system] * parallaxRad) / ORBIT_ERROR_TIME_S;
+}
+
+/** What a process with this correlation time keeps of its value: exp(-t / T), to first order and for any t. */
+export function retained(elapsedS: number, correlationTimeS: number): number {
+  return correlationTimeS / (correlationTimeS + elapsedS);
+}

@@ -1,0 +1,63 @@
+/** A signal's path from satellite to station. */
+import { EARTH_GM_M3_PER_S2, EARTH_RATE_RAD_PER_S, SPEED_OF_LIGHT_MPS } from '../gnss/constants.js';
+import type { SatelliteState } from '../gnss/orbit.js';
+import { dot, norm, scale, subtract, type Vector } from '../gnss/vector.js';
+
+export interface SignalPath {
+  readonly rangeM: number;
+  /** A unit vector from the station, in the Earth-fixed frame of the reception. */
+  readonly toSatellite: Vector;
+  /** Counted from the nominal epoch. */
+  readonly transmissionS: number;
+}
+
+/** Where the satellite was `offsetS` after its state's epoch. Good to 0.1 mm within a second. */
+function positionAt({ positionM, velocityMps }: SatelliteState, offsetS: number): Vector {
+  const radiusM = norm(positionM);
+  const gravity = -EARTH_GM_M3_PER_S2 / (radiusM * radiusM * radiusM);
+  const spin = EARTH_RATE_RAD_PER_S;
+  const halfSquareS2 = (offsetS * offsetS) / 2;
+  // Gravity, and the centrifugal and Coriolis terms of the Earth-fixed frame.
+  const xMps2 = (gravity + spin * spin) * positionM[0] + 2 * spin * velocityMps[1];
+  const yMps2 = (gravity + spin * spin) * positionM[1] - 2 * spin * velocityMps[0];
+  return [
+    positionM[0] + velocityMps[0] * offsetS + xMps2 * halfSquareS2,
+    positionM[1] + velocityMps[1] * offsetS + yMps2 * halfSquareS2,
+    positionM[2] + velocityMps[2] * offsetS + gravity * positionM[2] * halfSquareS2,
+  ];
+}
+
+function pathWith(state: SatelliteState, stationM: Vector, transmissionS: number, flightS: number): SignalPath {
+  const [x, y, z] = positionAt(state, transmissionS);
+  // The Earth turns by 10 microradians at most during the flight.
+  const sine = EARTH_RATE_RAD_PER_S * flightS;
+  const cosine = 1 - (sine * sine) / 2;
+  const sightM = subtract([x * cosine + y * sine, y * cosine - x * sine, z], stationM);
+  const rangeM = norm(sightM);
+  return { rangeM, toSatellite: scale(sightM, 1 / rangeM), transmissionS };
+}
+
+/** The path of the signal that arrived `receptionS` after the nominal epoch, in GPS time. */
+export function pathReceivedAt(state: SatelliteState, stationM: Vector, receptionS: number): SignalPath {
+  let flightS = norm(subtract(state.positionM, stationM)) / SPEED_OF_LIGHT_MPS;
+  flightS = pathWith(state, stationM, receptionS - flightS, flightS).rangeM / SPEED_OF_LIGHT_MPS;
+  return pathWith(state, stationM, receptionS - flightS, flightS);
+}
+
+/** The path of a signal whose time of transmission is known, whatever the receiver's clock reads. */
+export function pathSentAt(state: SatelliteState, stationM: Vector, transmissionS: number): SignalPath {
+  return pathWith(state, stationM, transmissionS, norm(subtract(state.positionM, stationM)) / SPEED_OF_LIGHT_MPS);
+}
+
+/** The satellite's clock with the periodic relativistic term, or undefined if its orbit came without one. */
+export function satelliteClockS({ clockS, positionM, velocityMps }: SatelliteState): number | undefined {
+  if (clockS === undefined) return undefined;
+  return clockS - (2 * dot(positionM, velocityMps)) / (SPEED_OF_LIGHT_MPS * SPEED_OF_LIGHT_MPS);
+}
+
+/** The delay in the Earth's gravity, 13 to 19 mm (IERS Conventions 2010, equation 11.17). */
+export function shapiroDelayM(state: SatelliteState, stationM: Vector, rangeM: number): number {
+  const radiiM = norm(state.positionM) + norm(stationM);
+  const schwarzschildM = (2 * EARTH_GM_M3_PER_S2) / (SPEED_OF_LIGHT_MPS * SPEED_OF_LIGHT_MPS);
+  return schwarzschildM * Math.log((radiiM + rangeM) / (radiiM - rangeM));
+}

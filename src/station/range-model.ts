@@ -1,0 +1,161 @@
+/** The range that a station expects on each frequency, from everything that needs only that station. */
+import type { Antenna } from '../gnss/calibrations.js';
+import { SPEED_OF_LIGHT_MPS } from '../gnss/constants.js';
+import { lookAngles, toGeodetic } from '../gnss/geodesy.js';
+import type { SatelliteState } from '../gnss/orbit.js';
+import type { SatelliteId } from '../gnss/satellites.js';
+import { ionosphereFree, type SignalPair } from '../gnss/signals.js';
+import { add, addScaled, dot, localFrame, type LocalFrame, type Vector } from '../gnss/vector.js';
+import { pathReceivedAt, shapiroDelayM } from './geometry.js';
+import { AntennaCatalogue, patternOf, variationM } from './models/antenna.js';
+import { bodyAxes } from './models/attitude.js';
+import { findOceanLoading } from './models/ocean-loading.js';
+import { SiteMotion } from './models/site-motion.js';
+import { sunAndMoonM } from './models/sun-moon.js';
+import { Troposphere } from './models/troposphere.js';
+import { windUpCycles } from './models/wind-up.js';
+import type { Model, StationSettings } from './settings.js';
+
+export interface Site {
+  readonly positionM: Vector;
+  readonly markerName: string | undefined;
+  readonly antennaType: string | undefined;
+}
+
+/** What all satellites of one epoch share. */
+export interface ModelEpoch {
+  readonly gpsSeconds: number;
+  /** The true time of reception, counted from the nominal epoch. */
+  readonly receptionS: number;
+  readonly stationM: Vector;
+  readonly sunM: Vector;
+  readonly troposphereM: (sinElevation: number) => number;
+}
+
+export interface ModelTarget {
+  readonly satellite: SatelliteId;
+  readonly state: SatelliteState;
+  readonly pair: SignalPair;
+}
+
+export interface ModelledRange {
+  readonly rangeM: readonly [number, number];
+  readonly windUpCycles: number;
+  /** Ionosphere-free, at the nominal epoch. */
+  readonly phaseCentreM: Vector;
+}
+
+type Axes = ReturnType<typeof bodyAxes>;
+
+interface AntennaTerms {
+  readonly rangeM: readonly [number, number];
+  readonly offsetM: Vector;
+}
+
+const NO_ANTENNA: AntennaTerms = { rangeM: [0, 0], offsetM: [0, 0, 0] };
+
+function inFrame(x: Vector, y: Vector, z: Vector, offsetM: Vector): Vector {
+  return addScaled(addScaled(addScaled([0, 0, 0], x, offsetM[0]), y, offsetM[1]), z, offsetM[2]);
+}
+
+export class RangeModel {
+  readonly frame: LocalFrame;
+  private readonly motion: SiteMotion;
+  private readonly troposphere: Troposphere;
+  private readonly catalogue: AntennaCatalogue;
+  private readonly receiverAntenna: Antenna | undefined;
+
+  constructor(
+    private readonly settings: StationSettings,
+    private readonly site: Site,
+    private readonly warn: (text: string) => void,
+  ) {
+    const { positionM, markerName, antennaType } = site;
+    this.frame = localFrame(positionM);
+    this.troposphere = new Troposphere(toGeodetic(positionM));
+    this.catalogue = new AntennaCatalogue(settings.antennas ?? []);
+
+    const table = this.uses('ocean-loading') ? settings.oceanLoading : undefined;
+    const names = markerName === undefined ? [settings.name] : [markerName, settings.name];
+    const oceanLoading = table && findOceanLoading(table, names, positionM);
+    if (table && !oceanLoading) warn(`the BLQ file lacks ${names[0]}, so ocean loading is left out`);
+    this.motion = new SiteMotion(positionM, {
+      solidTide: this.uses('solid-tide'),
+      poleTide: this.uses('pole-tide'),
+      oceanLoading,
+    });
+
+    if (!this.uses('receiver-antenna') || !settings.antennas?.length) return;
+    this.receiverAntenna = antennaType === undefined ? undefined : this.catalogue.receiver(antennaType);
+    if (this.receiverAntenna) return;
+    const cause = antennaType === undefined ? 'the antenna type is not known' : `the ANTEX files lack ${antennaType}`;
+    warn(`${cause}, so the position is taken as the phase centre`);
+  }
+
+  at(gpsSeconds: number, receptionS: number): ModelEpoch {
+    const bodies = sunAndMoonM(gpsSeconds);
+    const stationM = add(this.site.positionM, this.motion.displacementM(gpsSeconds, bodies));
+    return { gpsSeconds, receptionS, stationM, sunM: bodies.sunM, troposphereM: this.troposphere.at(gpsSeconds) };
+  }
+
+  range(epoch: ModelEpoch, target: ModelTarget, previousWindUpCycles: number | undefined): ModelledRange {
+    const { state } = target;
+    const { rangeM, toSatellite, transmissionS } = pathReceivedAt(state, epoch.stationM, epoch.receptionS);
+    const axes = bodyAxes(state.positionM, state.velocityMps, epoch.sunM);
+    // The satellite's clock cancels only at one instant, and the two stations' signals left at different ones.
+    const clockDriftM = state.clockDriftSPerS * transmissionS * SPEED_OF_LIGHT_MPS;
+    const troposphereM = epoch.troposphereM(dot(this.frame.up, toSatellite));
+    const commonM = rangeM + troposphereM + shapiroDelayM(state, epoch.stationM, rangeM) - clockDriftM;
+    const sender = this.satelliteAntennaTerms(epoch, target, axes, toSatellite);
+    const receiverM = this.receiverAntennaM(target.pair, toSatellite);
+    return {
+      rangeM: [commonM + sender.rangeM[0] + receiverM[0], commonM + sender.rangeM[1] + receiverM[1]],
+      windUpCycles: this.uses('wind-up') ? windUpCycles(axes, this.frame, toSatellite, previousWindUpCycles) : 0,
+      phaseCentreM: add(state.positionM, sender.offsetM),
+    };
+  }
+
+  private uses(model: Model): boolean {
+    return !this.settings.withoutModels?.includes(model);
+  }
+
+  /** Broadcast and B2b orbits are phase centres already. */
+  private satelliteAntennaTerms(epoch: ModelEpoch, target: ModelTarget, axes: Axes, toSatellite: Vector): AntennaTerms {
+    const { satellite, state, pair } = target;
+    if (!state.centreOfMass || !this.uses('satellite-antenna')) return NO_ANTENNA;
+    const antenna = this.catalogue.satellite(satellite, epoch.gpsSeconds);
+    const first = antenna && patternOf(antenna, pair.first);
+    const second = antenna && patternOf(antenna, pair.second);
+    if (!antenna || !first || !second) {
+      const cause = this.settings.antennas?.length ? `the ANTEX files lack ${satellite}` : 'there is no ANTEX file';
+      this.warn(`${cause}, so a precise orbit's centre of mass stands for the antenna`);
+      return NO_ANTENNA;
+    }
+    const nadirRad = Math.acos(Math.min(1, -dot(axes.z, toSatellite)));
+    const [firstM, secondM] = [first, second].map(({ offsetM }) => inFrame(axes.x, axes.y, axes.z, offsetM));
+    const combinedM = (axis: number): number => ionosphereFree(pair, firstM[axis], secondM[axis]);
+    return {
+      rangeM: [
+        dot(firstM, toSatellite) + variationM(antenna, first, nadirRad),
+        dot(secondM, toSatellite) + variationM(antenna, second, nadirRad),
+      ],
+      offsetM: [combinedM(0), combinedM(1), combinedM(2)],
+    };
+  }
+
+  private receiverAntennaM(pair: SignalPair, toSatellite: Vector): readonly number[] {
+    const antenna = this.receiverAntenna;
+    if (!antenna) return NO_ANTENNA.rangeM;
+    const { north, east, up } = this.frame;
+    const { azimuthRad, elevationRad } = lookAngles(this.frame, toSatellite);
+    return [pair.first, pair.second].map((signal) => {
+      const pattern = patternOf(antenna, signal);
+      if (!pattern) {
+        this.warn(`the ANTEX files lack ${signal.name} for ${antenna.type}`);
+        return 0;
+      }
+      const offsetM = dot(inFrame(north, east, up, pattern.offsetM), toSatellite);
+      return variationM(antenna, pattern, Math.PI / 2 - elevationRad, azimuthRad) - offsetM;
+    });
+  }
+}

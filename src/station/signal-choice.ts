@@ -1,0 +1,139 @@
+/**
+ * Which two signals a station uses for each system. It takes the most preferred pair that its receiver, its peers
+ * and their peers all have. The choice depends on the receivers alone, so a restart finds the same delays.
+ */
+import type { SatelliteObservation } from '../gnss/observations.js';
+import { systemOf, type System } from '../gnss/satellites.js';
+import { ionosphereFree, SIGNAL_PAIRS, type Signal, type SignalPair, type TrackingCode } from '../gnss/signals.js';
+import type { SignalsInUse, StationDescription } from './reduction.js';
+import type { Delays, StationSettings } from './settings.js';
+
+export interface SignalMemory {
+  /** By system: for how long each tracking code has been missing while the system was in view. */
+  missingS: Partial<Record<System, Record<TrackingCode, number>>>;
+  /** By peer: the ids of its pairs, and for how many seconds of this station's epochs it has not been heard. */
+  peers: Record<string, { tracked: number[]; offered: number[]; silentS: number }>;
+}
+
+export type SignalChoice = Pick<StationDescription, 'signals' | 'trackedPairs' | 'offeredPairs'>;
+
+/** Both ends of a pair's usable measurements of one satellite. */
+export interface PairObservation {
+  readonly rangeM: readonly [number, number];
+  readonly phaseM: readonly [number, number];
+  /** Bit 0 for the first signal, bit 1 for the second. */
+  readonly halfCycles: number;
+}
+
+/** Long enough that a signal which only some satellites send is not given up between two of them. */
+const FORGET_CODE_S = 1800;
+/** As long as a journal is kept by default, so that a peer which returns can still use what it missed. */
+const FORGET_PEER_S = 7 * 86_400;
+
+export function newSignalMemory(): SignalMemory {
+  return { missingS: {}, peers: {} };
+}
+
+/** Receivers that track GPS P(Y) on L1 mostly give its code alone; the carrier is the same as C/A's. */
+export function carrierCodes(system: System, code: TrackingCode): readonly TrackingCode[] {
+  return system === 'G' && code.startsWith('1') && code !== '1C' ? [code, '1C'] : [code];
+}
+
+function measure(
+  { satellite, signals }: SatelliteObservation,
+  code: TrackingCode,
+): [number, number, boolean] | undefined {
+  const own = signals.find((signal) => signal.code === code);
+  if (own?.rangeM === undefined) return undefined;
+  if (own.phaseCycles !== undefined) return [own.rangeM, own.phaseCycles, own.halfCycle];
+  const carriers = carrierCodes(systemOf(satellite), code);
+  const carrier = signals.find((signal) => signal.phaseCycles !== undefined && carriers.includes(signal.code));
+  return carrier?.phaseCycles === undefined ? undefined : [own.rangeM, carrier.phaseCycles, carrier.halfCycle];
+}
+
+export function observePair(
+  observation: SatelliteObservation,
+  { pair, codes }: SignalsInUse,
+): PairObservation | undefined {
+  const first = measure(observation, codes[0]);
+  const second = measure(observation, codes[1]);
+  if (!first || !second) return undefined;
+  return {
+    rangeM: [first[0], second[0]],
+    phaseM: [first[1] * pair.first.wavelengthM, second[1] * pair.second.wavelengthM],
+    halfCycles: Number(first[2]) + 2 * Number(second[2]),
+  };
+}
+
+export function notePeerSignals(memory: SignalMemory, peer: StationDescription): void {
+  const ids = (pairs: readonly SignalPair[]): number[] => pairs.map(({ id }) => id);
+  // A computed key, since a station may be named like a property of every object.
+  const entry = { [peer.name]: { tracked: ids(peer.trackedPairs), offered: ids(peer.offeredPairs), silentS: 0 } };
+  memory.peers = { ...memory.peers, ...entry };
+}
+
+export function noteOwnSignals(
+  memory: SignalMemory,
+  satellites: readonly SatelliteObservation[],
+  intervalS: number,
+): void {
+  for (const system of new Set(satellites.map(({ satellite }) => systemOf(satellite)))) {
+    const missingS = (memory.missingS[system] ??= {});
+    for (const code in missingS) missingS[code] += intervalS;
+  }
+  for (const observation of satellites) {
+    const missingS = memory.missingS[systemOf(observation.satellite)] ?? {};
+    for (const { code } of observation.signals)
+      if (missingS[code] !== 0 && measure(observation, code)) missingS[code] = 0;
+  }
+  const peers = Object.entries(memory.peers);
+  for (const [, peer] of peers) peer.silentS += intervalS;
+  if (peers.some(([, peer]) => peer.silentS > FORGET_PEER_S)) {
+    memory.peers = Object.fromEntries(peers.filter(([, peer]) => peer.silentS <= FORGET_PEER_S));
+  }
+}
+
+/** The pairs that every list holds. A list that would leave none is passed over: that link names its own problem. */
+function narrowed(pairs: readonly SignalPair[], idLists: readonly number[][]): readonly SignalPair[] {
+  return idLists.reduce((left, ids) => {
+    const common = left.filter(({ id }) => ids.includes(id));
+    return common.length > 0 ? common : left;
+  }, pairs);
+}
+
+function totalDelayNs(pair: SignalPair, delays: Delays | undefined): number | undefined {
+  const [first, second] = [delays?.internalNs[pair.first.name], delays?.internalNs[pair.second.name]];
+  if (!delays || first === undefined || second === undefined) return undefined;
+  return ionosphereFree(pair, first, second) + delays.cableNs - delays.referenceNs;
+}
+
+export function chooseSignals(memory: SignalMemory, settings: StationSettings): SignalChoice {
+  const peers = Object.keys(memory.peers)
+    .sort()
+    .map((name) => memory.peers[name]);
+  const codeOf = ({ system, codes }: Signal): TrackingCode | undefined =>
+    codes.find((code) => (memory.missingS[system]?.[code] ?? Infinity) <= FORGET_CODE_S);
+  const signals: SignalsInUse[] = [];
+  const trackedPairs: SignalPair[] = [];
+  const offeredPairs: SignalPair[] = [];
+  for (const system of settings.systems) {
+    const listed = settings.pairs?.some((pair) => pair.system === system) ? settings.pairs : undefined;
+    const tracked = SIGNAL_PAIRS.filter(
+      (pair) => pair.system === system && (listed?.includes(pair) ?? true) && codeOf(pair.first) && codeOf(pair.second),
+    );
+    const offered = narrowed(
+      tracked,
+      peers.map((peer) => peer.tracked),
+    );
+    const pair = narrowed(
+      offered,
+      peers.map((peer) => peer.offered),
+    ).at(0);
+    if (!pair) continue;
+    trackedPairs.push(...tracked);
+    offeredPairs.push(...offered);
+    const codes = [codeOf(pair.first) ?? '', codeOf(pair.second) ?? ''] as const;
+    signals.push({ pair, codes, totalDelayNs: totalDelayNs(pair, settings.delays) });
+  }
+  return { signals, trackedPairs, offeredPairs };
+}

@@ -1,0 +1,277 @@
+/** One station's records to one reduction for each nominal epoch. */
+import { RADIANS_PER_DEGREE, isOnEarth } from '../gnss/geodesy.js';
+import type { ObservationEpoch, SatelliteObservation } from '../gnss/observations.js';
+import type { GnssRecord, SiteInfo } from '../gnss/records.js';
+import { SYSTEM_NAMES, systemOf } from '../gnss/satellites.js';
+import { ionosphereFree } from '../gnss/signals.js';
+import { formatGps, leapSecondsAt } from '../gnss/time.js';
+import { dot, norm, subtract, unit, type Vector } from '../gnss/vector.js';
+import type { OrbitStore } from '../orbits/orbit-store.js';
+import { followClock } from './clock-jumps.js';
+import { codeFix, codeRange, receiverClockS, type CodeRange } from './code-fix.js';
+import { loadMemory, newMemory, saveMemory, type StationMemory } from './memory.js';
+import { RangeModel } from './range-model.js';
+import { reduceSatellites, type Candidate } from './reduce-satellites.js';
+import { MAX_SATELLITES, type Reduction, type SignalsInUse, type StationDescription } from './reduction.js';
+import { DEFAULT_ELEVATION_MASK_DEG, type StationSettings } from './settings.js';
+import { carrierCodes, chooseSignals, noteOwnSignals, notePeerSignals, observePair } from './signal-choice.js';
+
+export interface StationEvent {
+  readonly kind: 'clock-jump' | 'slip' | 'signals' | 'warning';
+  readonly gpsSeconds: number;
+  readonly text: string;
+}
+
+export interface StationHealth {
+  /** Why the last epoch gave no reduction. */
+  readonly problem?: string;
+  readonly warnings: readonly string[];
+  readonly positionM?: Vector;
+  readonly clockSteered: boolean;
+  readonly lastGpsSeconds?: number;
+}
+
+/** Some receivers tag their epochs milliseconds away from the second. */
+const MAX_TAG_OFFSET_S = 0.025;
+const MAX_CLOCK_S = 1;
+/** The prior for a position from a header or from code. */
+const START_SIGMA_M = 50;
+/** A given position is wrong beyond this many sigmas of a code solution. */
+const FIX_SIGMAS = 4;
+/** Events that nobody collects are dropped beyond this number. */
+const MAX_EVENTS = 1000;
+
+/** The nominal epoch that a time tag stands for, if any. */
+export function nominalGpsSeconds({ time }: ObservationEpoch, intervalS: number): number | undefined {
+  const gpsSeconds = Math.round((time.seconds + time.fraction) / intervalS) * intervalS;
+  return Math.abs(time.seconds - gpsSeconds + time.fraction) <= MAX_TAG_OFFSET_S ? gpsSeconds : undefined;
+}
+
+export class Station {
+  private readonly memory: StationMemory;
+  private readonly warnings = new Set<string>();
+  private events: StationEvent[] = [];
+  private site: SiteInfo = {};
+  private model: RangeModel | undefined;
+  private signals: readonly SignalsInUse[] = [];
+  private problem: string | undefined = 'no observations yet';
+  private positionChecked = false;
+  private clockSteered = false;
+  private gpsSeconds = 0;
+
+  /** `saved` is an earlier `checkpoint()`. One that is some epochs old is safe: its arcs are tested across the gap. */
+  constructor(
+    private readonly settings: StationSettings,
+    private readonly orbits: OrbitStore,
+    saved?: string,
+  ) {
+    this.memory = saved === undefined ? newMemory() : loadMemory(saved);
+  }
+
+  /** Takes every record of the receiver, in order. */
+  push(record: GnssRecord): Reduction | undefined {
+    switch (record.kind) {
+      case 'observations':
+        return this.takeEpoch(record.epoch);
+      case 'site':
+        this.takeSite(record.site);
+        break;
+      case 'time':
+        this.memory.leapSeconds = record.time.leapSeconds ?? this.memory.leapSeconds;
+        break;
+      default:
+        this.orbits.add(record);
+    }
+    return undefined;
+  }
+
+  notePeer(description: StationDescription): void {
+    notePeerSignals(this.memory.signals, description);
+  }
+
+  takeEvents(): StationEvent[] {
+    const { events } = this;
+    this.events = [];
+    return events;
+  }
+
+  checkpoint(): string {
+    return saveMemory(this.memory);
+  }
+
+  health(): StationHealth {
+    return {
+      problem: this.problem,
+      warnings: [...this.warnings],
+      positionM: this.settings.positionM ?? this.memory.startPositionM,
+      clockSteered: this.clockSteered,
+      lastGpsSeconds: this.memory.clock?.gpsSeconds,
+    };
+  }
+
+  private takeSite(site: SiteInfo): void {
+    if (site.antennaType !== undefined && site.antennaType !== this.site.antennaType) this.model = undefined;
+    const given = Object.entries(site).filter(([, value]) => value !== undefined);
+    this.site = { ...this.site, ...Object.fromEntries(given) };
+  }
+
+  private takeEpoch(epoch: ObservationEpoch): Reduction | undefined {
+    const gpsSeconds = nominalGpsSeconds(epoch, this.settings.intervalS);
+    const lastGpsSeconds = this.memory.clock?.gpsSeconds ?? -Infinity;
+    if ((gpsSeconds ?? epoch.time.seconds) <= lastGpsSeconds) {
+      if (epoch.time.seconds < lastGpsSeconds - 1) {
+        this.problem = `the receiver's time is before the last epoch reduced, ${formatGps(lastGpsSeconds)}`;
+      }
+      return undefined;
+    }
+    this.clockSteered = epoch.clockSteered ?? this.clockSteered;
+    this.noteLossOfLock(epoch);
+    if (gpsSeconds === undefined) {
+      if (!this.memory.clock && this.gpsSeconds === 0) {
+        this.problem = `no observation epoch has fallen on a multiple of ${this.settings.intervalS} s yet`;
+      }
+      return undefined;
+    }
+    this.gpsSeconds = gpsSeconds;
+    const reduction = this.reduce(epoch, gpsSeconds);
+    this.problem = typeof reduction === 'string' ? reduction : undefined;
+    return typeof reduction === 'string' ? undefined : reduction;
+  }
+
+  /** Also at the epochs between two nominal ones, since a flag is raised only once. */
+  private noteLossOfLock(epoch: ObservationEpoch): void {
+    for (const { satellite, signals } of epoch.satellites) {
+      for (const { code, lossOfLock } of signals) {
+        const arc = lossOfLock ? this.memory.arcs.get(satellite) : undefined;
+        if (!arc) continue;
+        const carriers = [...carrierCodes(systemOf(satellite), arc.codes.slice(0, 2)), arc.codes.slice(2)];
+        if (carriers.includes(code)) arc.lossOfLock = true;
+      }
+    }
+  }
+
+  /** A string in place of the reduction says why there is none. */
+  private reduce(epoch: ObservationEpoch, gpsSeconds: number): Reduction | string {
+    const { settings, memory, orbits } = this;
+    const observed = epoch.satellites.filter(
+      ({ satellite }) => settings.systems.includes(systemOf(satellite)) && orbits.isUsable(satellite, gpsSeconds),
+    );
+    noteOwnSignals(memory.signals, observed, settings.intervalS);
+    const choice = chooseSignals(memory.signals, settings);
+    this.reportSignals(choice.signals);
+    const candidates = this.candidates(observed, gpsSeconds);
+    if (typeof candidates === 'string') return candidates;
+
+    const tagS = epoch.time.seconds - gpsSeconds + epoch.time.fraction;
+    const ranges = candidates.flatMap(
+      ({ pair, state, observation: { rangeM } }) =>
+        codeRange(pair.system, state, ionosphereFree(pair, rangeM[0], rangeM[1]), tagS) ?? [],
+    );
+    if (ranges.length === 0) return 'the orbits give no satellite clocks; add a navigation file';
+    const positionM = this.position(ranges);
+    if (!positionM) return 'no position: too few satellites agree on a code solution; give the position';
+    const clockS = receiverClockS(ranges, positionM);
+    if (!(Math.abs(clockS) < MAX_CLOCK_S)) return "the ranges put the receiver's clock more than 1 s from GPS time";
+
+    const { markerName, antennaType } = this.site;
+    const site = { positionM, markerName, antennaType: settings.antennaType ?? antennaType };
+    const model = (this.model ??= new RangeModel(settings, site, (text) => this.warn(text)));
+    const minSinElevation = Math.sin((settings.elevationMaskDeg ?? DEFAULT_ELEVATION_MASK_DEG) * RADIANS_PER_DEGREE);
+    const visible = candidates
+      .filter(({ state }) => dot(model.frame.up, unit(subtract(state.positionM, positionM))) >= minSinElevation)
+      .slice(0, MAX_SATELLITES);
+    if (visible.length === 0) return "no satellite is above the elevation mask; check the station's position";
+
+    const jumpsMs = this.followJumps(clockS);
+    const modelEpoch = model.at(gpsSeconds, tagS - clockS);
+    const { satellites, slipped } = reduceSatellites(visible, memory.arcs, model, modelEpoch);
+    if (slipped.length > 0) this.emit('slip', `cycle slip on ${slipped.join(' ')}`);
+    orbits.forgetBefore(gpsSeconds);
+    const station: StationDescription = {
+      name: settings.name,
+      positionM,
+      positionSigmaM: settings.positionSigmaM ?? (settings.positionM ? 0 : START_SIGMA_M),
+      systems: settings.systems,
+      intervalS: settings.intervalS,
+      ...choice,
+      delayUncertaintyNs: settings.delays?.uncertaintyNs,
+      clock: settings.clock ?? 'unknown',
+      clockSteered: this.clockSteered,
+    };
+    return { gpsSeconds, leapSeconds: memory.leapSeconds ?? leapSecondsAt(gpsSeconds), station, jumpsMs, satellites };
+  }
+
+  /** The satellites with both signals and an orbit. A string in their place says why there are none. */
+  private candidates(observed: readonly SatelliteObservation[], gpsSeconds: number): Candidate[] | string {
+    const candidates = new Map<string, Candidate>();
+    let measured = 0;
+    for (const row of observed) {
+      const { satellite } = row;
+      const inUse = this.signals.find(({ pair }) => pair.system === systemOf(satellite));
+      const observation = inUse && observePair(row, inUse);
+      if (!observation) continue;
+      measured++;
+      const state = this.orbits.stateAt(satellite, gpsSeconds);
+      if (state)
+        candidates.set(satellite, { satellite, pair: inUse.pair, codes: inUse.codes.join(''), observation, state });
+    }
+    if (candidates.size > 0) return [...candidates.values()];
+    if (measured > 0) return `no orbit for any satellite in view at ${formatGps(gpsSeconds)}`;
+    const names = this.settings.systems.map((system) => (system === 'C' ? 'BeiDou-3' : SYSTEM_NAMES[system]));
+    const remedy = 'check the signals that the receiver tracks, and "signals" and "systems"';
+    return `no ${names.join(' or ')} satellite has code and phase on a usable pair of signals; ${remedy}`;
+  }
+
+  /** The position to model from. A given one is held against the first code solution. */
+  private position(ranges: readonly CodeRange[]): Vector | undefined {
+    const { memory, settings } = this;
+    if (this.positionChecked) return settings.positionM ?? memory.startPositionM;
+    const header = this.site.positionM && isOnEarth(this.site.positionM) ? this.site.positionM : undefined;
+    const givenM = settings.positionM ?? memory.startPositionM ?? header;
+    const fix = codeFix(ranges);
+    this.positionChecked = fix !== undefined;
+    const distanceM = fix && givenM ? norm(subtract(fix.positionM, givenM)) : 0;
+    const isWrong = fix !== undefined && distanceM > FIX_SIGMAS * fix.sigmaM;
+    if (settings.positionM) {
+      if (isWrong)
+        this.warn(`the position is ${distanceM.toFixed(0)} m from where the satellites' ranges put the antenna`);
+      return settings.positionM;
+    }
+    // Rounded as in a packet, so that the link corrects the very position that was used.
+    const startM = isWrong || !givenM ? fix?.positionM : givenM;
+    if (isWrong) this.model = undefined;
+    const round = (metres: number): number => Math.round(metres * 1e4) / 1e4;
+    return (memory.startPositionM = startM && [round(startM[0]), round(startM[1]), round(startM[2])]);
+  }
+
+  private followJumps(clockS: number): number {
+    const beforeMs = this.memory.clock?.jumpsMs ?? 0;
+    const { jumpsMs } = (this.memory.clock = followClock(this.memory.clock, this.gpsSeconds, clockS));
+    if (jumpsMs !== beforeMs) this.emit('clock-jump', `the receiver's clock jumped by ${jumpsMs - beforeMs} ms`);
+    return jumpsMs;
+  }
+
+  private reportSignals(signals: readonly SignalsInUse[]): void {
+    for (const { pair, codes } of signals) {
+      const before = this.signals.find((other) => other.pair.system === pair.system);
+      if (before && (before.codes[0] !== codes[0] || before.codes[1] !== codes[1])) {
+        const name = SYSTEM_NAMES[pair.system];
+        this.emit(
+          'signals',
+          `${name} now uses ${pair.name} (${codes.join(' ')}) in place of ${before.codes.join(' ')}`,
+        );
+      }
+    }
+    this.signals = signals;
+  }
+
+  private warn(text: string): void {
+    if (this.warnings.has(text)) return;
+    this.warnings.add(text);
+    this.emit('warning', text);
+  }
+
+  private emit(kind: StationEvent['kind'], text: string): void {
+    if (this.events.length < MAX_EVENTS) this.events.push({ kind, gpsSeconds: this.gpsSeconds, text });
+  }
+}

@@ -1,0 +1,23 @@
+/** protobufjs decodes 64-bit fields to pairs of 32-bit halves. */
+import { DataError } from '../gnss/errors.js';
+
+type Integer64 = number | { readonly low: number; readonly high: number; readonly unsigned: boolean };
+
+const HALF = 0x1_0000_0000;
+
+/** Refuses a value that a double would not hold exactly. */
+export function toSafeNumber(value: Integer64, field: string): number {
+  if (typeof value === 'number') return value;
+  const result = (value.unsigned ? value.high >>> 0 : value.high) * HALF + (value.low >>> 0);
+  if (!Number.isSafeInteger(result)) throw new DataError(`${field} is beyond 2^53`);
+  return result;
+}
+
+export function toBigInt(value: Integer64): bigint {
+  return typeof value === 'number' ? BigInt(value) : (BigInt(value.high >>> 0) << 32n) | BigInt(value.low >>> 0);
+}
+
+/** The writer takes a decimal string for any 64-bit field, although the generated types do not say so. */
+export function fromBigInt(value: bigint): number {
+  return value.toString() as unknown as number;
+}
