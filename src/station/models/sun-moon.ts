@@ -1,7 +1,8 @@
-/** The Sun and the Moon to about a minute of arc, which is 0.2 mm of solid tide. */
+/** The Sun and the Moon to 2.5 minutes of arc, which is 0.3 mm of solid tide. */
 import { RADIANS_PER_DEGREE } from '../../gnss/geodesy.js';
 import type { Vector } from '../../gnss/vector.js';
 import { meanElements, type MeanElements } from './mean-elements.js';
+import { onTimeGrid } from './time-grid.js';
 
 /** Geocentric positions, ECEF. */
 export interface SunAndMoon {
@@ -52,9 +53,16 @@ const LATITUDE_TERMS = [
   [2, -1, 0, -1, 0.008216],
 ];
 
+const celestialSunM = onTimeGrid((gpsSeconds) => sunM(meanElements(gpsSeconds)));
+const celestialMoonM = onTimeGrid((gpsSeconds) => moonM(meanElements(gpsSeconds)));
+
+/** Nutation and polar motion are below the series' own errors. */
 export function sunAndMoonM(gpsSeconds: number): SunAndMoon {
-  const elements = meanElements(gpsSeconds);
-  return { sunM: sunM(elements), moonM: moonM(elements) };
+  const { siderealRad } = meanElements(gpsSeconds);
+  const cos = Math.cos(siderealRad);
+  const sin = Math.sin(siderealRad);
+  const toEcef = (m: Vector): Vector => [cos * m[0] + sin * m[1], cos * m[1] - sin * m[0], m[2]];
+  return { sunM: toEcef(celestialSunM(gpsSeconds)), moonM: toEcef(celestialMoonM(gpsSeconds)) };
 }
 
 /** A Kepler ellipse, to the square of its eccentricity. */
@@ -86,7 +94,7 @@ function moonM(elements: MeanElements): Vector {
   return fromEcliptic(elements, longitudeRad, latitudeDeg * RADIANS_PER_DEGREE, distanceKm * 1e3);
 }
 
-/** From the mean ecliptic of date to ECEF. Nutation and polar motion are below the series' own errors. */
+/** From the mean ecliptic of date to its equator. */
 function fromEcliptic(elements: MeanElements, longitudeRad: number, latitudeRad: number, distanceM: number): Vector {
   const inPlaneM = distanceM * Math.cos(latitudeRad);
   const xM = inPlaneM * Math.cos(longitudeRad);
@@ -96,7 +104,5 @@ function fromEcliptic(elements: MeanElements, longitudeRad: number, latitudeRad:
   const sinObliquity = Math.sin(elements.obliquityRad);
   const yM = cosObliquity * eclipticYM - sinObliquity * eclipticZM;
   const zM = sinObliquity * eclipticYM + cosObliquity * eclipticZM;
-  const cosSidereal = Math.cos(elements.siderealRad);
-  const sinSidereal = Math.sin(elements.siderealRad);
-  return [cosSidereal * xM + sinSidereal * yM, cosSidereal * yM - sinSidereal * xM, zM];
+  return [xM, yM, zM];
 }
