@@ -1,0 +1,152 @@
+import { SPEED_OF_LIGHT_MPS } from '../gnss/constants.js';
+import type { Ephemeris } from '../gnss/ephemeris.js';
+import type { SatelliteState } from '../gnss/orbit.js';
+import type { GnssRecord, PreciseEpoch } from '../gnss/records.js';
+import { systemOf, type SatelliteId } from '../gnss/satellites.js';
+import { CORRECTED_MESSAGES, correctOrbit, isBeidouSlot, slotOf } from './b2b-correction.js';
+import { B2bService } from './b2b-service.js';
+import type { B2bStream, OrbitCorrection } from './b2b-stream.js';
+import { isBds3, isGeo } from './beidou-fleet.js';
+import { broadcastState } from './broadcast.js';
+import { EphemerisHistory } from './ephemeris-history.js';
+import { PreciseTrack } from './precise-track.js';
+
+const FORGETTING_STEP_S = 600;
+
+export interface B2bHealth {
+  /** The GEO whose corrections lead. */
+  readonly geo?: SatelliteId;
+  /** How many satellites have a valid correction and the ephemeris that it names. */
+  readonly corrected: number;
+  /** Why BeiDou orbits are not corrected. */
+  readonly problem?: string;
+}
+
+interface Holdings {
+  readonly ephemerides: EphemerisHistory;
+  readonly precise: PreciseTrack;
+  readonly slot: number | undefined;
+}
+
+interface Match {
+  readonly ephemeris: Ephemeris;
+  readonly correction: OrbitCorrection;
+  readonly stream: B2bStream;
+}
+
+/** Where each satellite is, from the best source that is valid at the instant. */
+export class OrbitStore {
+  private readonly holdings = new Map<SatelliteId, Holdings>();
+  private readonly b2b = new B2bService();
+  private forgottenGpsSeconds = -Infinity;
+
+  /** Takes ephemerides and B2b frames in any order, and precise epochs in time order. Ignores other records. */
+  add(record: GnssRecord): void {
+    if (record.kind === 'ephemeris') {
+      this.holdingsOf(record.ephemeris.satellite).ephemerides.add(record.ephemeris);
+    } else if (record.kind === 'precise') {
+      this.addPrecise(record.epoch);
+    } else if (record.kind === 'b2b') {
+      const { sender, receivedGpsSeconds } = record.frame;
+      this.b2b.add(record.frame, isGeo(sender, this.ephemerisNear(sender, receivedGpsSeconds)));
+    }
+  }
+
+  /** Precise, else B2b-corrected, else broadcast. The clock is the precise one or else the broadcast one. */
+  stateAt(satellite: SatelliteId, gpsSeconds: number): SatelliteState | undefined {
+    const precise = this.holdings.get(satellite)?.precise.stateAt(gpsSeconds);
+    if (precise?.clockS !== undefined) return precise;
+    const received = this.receivedStateAt(satellite, gpsSeconds);
+    if (precise === undefined || received === undefined) return precise ?? received;
+    return { ...precise, clockS: received.clockS, clockDriftSPerS: received.clockDriftSPerS };
+  }
+
+  /** The B2b-corrected orbit alone. Its clock is the corrected one, and undefined where no valid C0 matches. */
+  correctedStateAt(satellite: SatelliteId, gpsSeconds: number): SatelliteState | undefined {
+    const match = this.matchAt(satellite, gpsSeconds);
+    if (match === undefined) return undefined;
+    const state = correctOrbit(broadcastState(match.ephemeris, gpsSeconds), match.correction);
+    const c0M = match.stream.clockM(match.correction, gpsSeconds);
+    const known = c0M !== undefined && state.clockS !== undefined;
+    return { ...state, clockS: known ? state.clockS - c0M / SPEED_OF_LIGHT_MPS : undefined };
+  }
+
+  /** Those of which something is held, in name order. */
+  satellites(): SatelliteId[] {
+    return [...this.holdings.keys()].sort();
+  }
+
+  /** False for BDS-2, which has its own receiver delays, and for GEOs, whose orbits are poor and multipath constant. */
+  isUsable(satellite: SatelliteId, gpsSeconds: number): boolean {
+    if (systemOf(satellite) !== 'C') return true;
+    const ephemeris = this.ephemerisNear(satellite, gpsSeconds);
+    return !isGeo(satellite, ephemeris) && isBds3(satellite, ephemeris, gpsSeconds);
+  }
+
+  /** The caller promises to ask about no earlier instant. Cheap enough to call at each epoch. */
+  forgetBefore(gpsSeconds: number): void {
+    if (Math.abs(gpsSeconds - this.forgottenGpsSeconds) < FORGETTING_STEP_S) return;
+    this.forgottenGpsSeconds = gpsSeconds;
+    this.b2b.forgetBefore(gpsSeconds);
+    for (const [satellite, { ephemerides, precise }] of this.holdings) {
+      ephemerides.forgetBefore(gpsSeconds);
+      precise.forgetBefore(gpsSeconds);
+      if (ephemerides.isEmpty && precise.isEmpty) this.holdings.delete(satellite);
+    }
+  }
+
+  b2bHealth(gpsSeconds: number): B2bHealth {
+    const lead = this.b2b.offersAt(gpsSeconds).at(0);
+    if (lead === undefined) return { corrected: 0, problem: this.b2b.explainAbsence(gpsSeconds) };
+    const { geo } = lead.stream;
+    const corrected = this.satellites().filter((satellite) => this.matchAt(satellite, gpsSeconds) !== undefined);
+    const health = { geo, corrected: corrected.length };
+    if (corrected.some((satellite) => systemOf(satellite) === 'C')) return health;
+
+    const hasCnav1 = this.satellites().some((id) => this.ephemerisNear(id, gpsSeconds)?.message === 'CNV1');
+    let cause = 'they name other issues than those of the healthy B-CNAV1 ephemerides at hand';
+    if (![...lead.orbits.keys()].some(isBeidouSlot)) cause = 'none is for a BeiDou satellite';
+    else if (!hasCnav1) cause = 'they apply to B-CNAV1 ephemerides, not to D1 or D2, and none has arrived on B1C';
+    return { ...health, problem: `PPP-B2b corrections arrive from ${geo}, but ${cause}` };
+  }
+
+  private receivedStateAt(satellite: SatelliteId, gpsSeconds: number): SatelliteState | undefined {
+    const match = this.matchAt(satellite, gpsSeconds);
+    if (match !== undefined) return correctOrbit(broadcastState(match.ephemeris, gpsSeconds), match.correction);
+    const ephemeris = this.holdings.get(satellite)?.ephemerides.current(gpsSeconds);
+    return ephemeris && broadcastState(ephemeris, gpsSeconds);
+  }
+
+  /** The best valid correction whose ephemeris is at hand. */
+  private matchAt(satellite: SatelliteId, gpsSeconds: number): Match | undefined {
+    const holdings = this.holdings.get(satellite);
+    if (holdings?.slot === undefined) return undefined;
+    for (const { stream, orbits } of this.b2b.offersAt(gpsSeconds)) {
+      for (const correction of orbits.get(holdings.slot) ?? []) {
+        const message = CORRECTED_MESSAGES[systemOf(satellite)];
+        const ephemeris = holdings.ephemerides.issue(message, correction.iodn, gpsSeconds);
+        if (ephemeris !== undefined) return { ephemeris, correction, stream };
+      }
+    }
+    return undefined;
+  }
+
+  private ephemerisNear(satellite: SatelliteId, gpsSeconds: number): Ephemeris | undefined {
+    return this.holdings.get(satellite)?.ephemerides.nearby(gpsSeconds);
+  }
+
+  private addPrecise({ gpsSeconds, intervalS, centreOfMass, satellites }: PreciseEpoch): void {
+    for (const { satellite, positionM, clockS } of satellites) {
+      this.holdingsOf(satellite).precise.add({ gpsSeconds, intervalS, centreOfMass, positionM, clockS });
+    }
+  }
+
+  private holdingsOf(satellite: SatelliteId): Holdings {
+    let holdings = this.holdings.get(satellite);
+    if (holdings === undefined) {
+      holdings = { ephemerides: new EphemerisHistory(), precise: new PreciseTrack(), slot: slotOf(satellite) };
+      this.holdings.set(satellite, holdings);
+    }
+    return holdings;
+  }
+}

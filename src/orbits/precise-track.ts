@@ -1,0 +1,150 @@
+/** One satellite's precise orbit and clock, interpolated between the epochs of SP3 files. */
+import type { SatelliteState } from '../gnss/orbit.js';
+import { addScaled, norm, scale, subtract, type Vector } from '../gnss/vector.js';
+import { countUpTo } from './sorted.js';
+
+export interface PreciseNode {
+  readonly gpsSeconds: number;
+  readonly intervalS: number;
+  readonly centreOfMass: boolean;
+  readonly positionM: Vector;
+  readonly clockS: number | undefined;
+}
+
+/** Ten nodes give a millimetre at 15-minute spacing; more only amplify the files' rounding. */
+const WINDOW_NODES = 10;
+/** At 5 minutes or less, a short arc does as well with seven. */
+const DENSE_INTERVAL_S = 300;
+const DENSE_WINDOW_NODES = 7;
+/** A third of an interval past an arc's end costs 5 cm RMS; a whole one costs half a metre. */
+const EXTRAPOLATED_INTERVALS = 1 / 3;
+/** If leaving out the furthest node moves the result by more, the window holds a manoeuvre or is too coarse. */
+const MAX_DOUBT_M = 0.2;
+
+/** Lagrange's polynomial through a window of nodes, in Newton's form, which is cheap to evaluate again and again. */
+interface Polynomial {
+  readonly nodeGpsSeconds: readonly number[];
+  readonly coefficients: readonly Vector[];
+}
+
+/** All that serves one interval between two nodes. */
+interface Segment {
+  readonly start: PreciseNode;
+  /** Undefined where interpolation is not sound. */
+  readonly orbit: Polynomial | undefined;
+  /** At the start. */
+  readonly clockS: number | undefined;
+  readonly clockDriftSPerS: number;
+}
+
+const timeOf = (node: PreciseNode): number => node.gpsSeconds;
+
+function fit(window: readonly PreciseNode[]): Polynomial {
+  const nodeGpsSeconds = window.map(timeOf);
+  const coefficients = window.map((node) => node.positionM);
+  for (let order = 1; order < window.length; order++) {
+    for (let k = window.length - 1; k >= order; k--) {
+      const spanS = nodeGpsSeconds[k] - nodeGpsSeconds[k - order];
+      coefficients[k] = scale(subtract(coefficients[k], coefficients[k - 1]), 1 / spanS);
+    }
+  }
+  return { nodeGpsSeconds, coefficients };
+}
+
+function doubtM({ nodeGpsSeconds, coefficients }: Polynomial, gpsSeconds: number): number {
+  const distancesS = nodeGpsSeconds.map((nodeS) => Math.abs(gpsSeconds - nodeS));
+  const product = distancesS.reduce((total, distanceS) => total * distanceS);
+  return (norm(coefficients[coefficients.length - 1]) * product) / Math.max(...distancesS);
+}
+
+function orbitAround(arc: readonly PreciseNode[], index: number): Polynomial | undefined {
+  if (arc.length < (arc[index].intervalS <= DENSE_INTERVAL_S ? DENSE_WINDOW_NODES : WINDOW_NODES)) return undefined;
+  const first = Math.max(0, Math.min(index + 1 - WINDOW_NODES / 2, arc.length - WINDOW_NODES));
+  const orbit = fit(arc.slice(first, first + WINDOW_NODES));
+  return doubtM(orbit, (arc[index].gpsSeconds + arc[index + 1].gpsSeconds) / 2) <= MAX_DOUBT_M ? orbit : undefined;
+}
+
+function segmentOf(arc: readonly PreciseNode[], index: number): Segment {
+  const start = arc[index];
+  const orbit = orbitAround(arc, index);
+  // The last epoch of many files has no clocks; the interval before it then gives the drift.
+  const other = arc[index + 1].clockS === undefined && index > 0 ? arc[index - 1] : arc[index + 1];
+  if (start.clockS === undefined || other.clockS === undefined) {
+    return { start, orbit, clockS: undefined, clockDriftSPerS: 0 };
+  }
+  const clockDriftSPerS = (other.clockS - start.clockS) / (other.gpsSeconds - start.gpsSeconds);
+  return { start, orbit, clockS: start.clockS, clockDriftSPerS };
+}
+
+function evaluate({ start, orbit, clockS, clockDriftSPerS }: Segment, gpsSeconds: number): SatelliteState | undefined {
+  if (orbit === undefined) return undefined;
+  let positionM: Vector = [0, 0, 0];
+  let velocityMps: Vector = [0, 0, 0];
+  for (let k = orbit.coefficients.length - 1; k >= 0; k--) {
+    const sinceNodeS = gpsSeconds - orbit.nodeGpsSeconds[k];
+    velocityMps = addScaled(positionM, velocityMps, sinceNodeS);
+    positionM = addScaled(orbit.coefficients[k], positionM, sinceNodeS);
+  }
+  return {
+    source: 'precise',
+    positionM,
+    velocityMps,
+    centreOfMass: start.centreOfMass,
+    clockS: clockS === undefined ? undefined : clockS + clockDriftSPerS * (gpsSeconds - start.gpsSeconds),
+    clockDriftSPerS,
+  };
+}
+
+function continues(last: PreciseNode, next: PreciseNode): boolean {
+  const stepS = next.gpsSeconds - last.gpsSeconds;
+  return stepS <= Math.max(last.intervalS, next.intervalS) && last.centreOfMass === next.centreOfMass;
+}
+
+function reaches(arc: readonly PreciseNode[], gpsSeconds: number): boolean {
+  const first = arc[0];
+  const last = arc[arc.length - 1];
+  return (
+    arc.length > 1 &&
+    gpsSeconds >= first.gpsSeconds - first.intervalS * EXTRAPOLATED_INTERVALS &&
+    gpsSeconds <= last.gpsSeconds + last.intervalS * EXTRAPOLATED_INTERVALS
+  );
+}
+
+export class PreciseTrack {
+  /** Runs of nodes with none missing. A missing epoch often marks a manoeuvre, so no window spans one. */
+  private arcs: PreciseNode[][] = [];
+  private segment: Segment | undefined;
+
+  get isEmpty(): boolean {
+    return this.arcs.length === 0;
+  }
+
+  /** Nodes come in time order. One that repeats the last epoch replaces it, as at the seam of two files. */
+  add(node: PreciseNode): void {
+    const arc = this.arcs.at(-1) ?? [];
+    const last = arc.at(-1);
+    if (last !== undefined && node.gpsSeconds < last.gpsSeconds) return;
+    if (last === undefined || !continues(last, node)) this.arcs.push([node]);
+    else if (node.gpsSeconds === last.gpsSeconds) arc[arc.length - 1] = node;
+    else arc.push(node);
+    this.segment = undefined;
+  }
+
+  stateAt(gpsSeconds: number): SatelliteState | undefined {
+    for (const arc of this.arcs) {
+      if (!reaches(arc, gpsSeconds)) continue;
+      const index = Math.max(0, Math.min(countUpTo(arc, gpsSeconds, timeOf) - 1, arc.length - 2));
+      if (this.segment?.start !== arc[index]) this.segment = segmentOf(arc, index);
+      return evaluate(this.segment, gpsSeconds);
+    }
+    return undefined;
+  }
+
+  forgetBefore(gpsSeconds: number): void {
+    this.arcs = this.arcs.filter((arc) => {
+      const last = arc[arc.length - 1];
+      return last.gpsSeconds + last.intervalS >= gpsSeconds;
+    });
+    for (const arc of this.arcs) arc.splice(0, countUpTo(arc, gpsSeconds, timeOf) - WINDOW_NODES);
+  }
+}
