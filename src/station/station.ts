@@ -25,6 +25,8 @@ export interface StationEvent {
 export interface StationHealth {
   /** Why the last epoch gave no reduction. */
   readonly problem?: string;
+  /** That problem is the want of orbits. */
+  readonly lacksOrbits: boolean;
   readonly warnings: readonly string[];
   readonly positionM?: Vector;
   readonly clockSteered: boolean;
@@ -40,6 +42,7 @@ const START_SIGMA_M = 50;
 const FIX_SIGMAS = 4;
 /** Events that nobody collects are dropped beyond this number. */
 const MAX_EVENTS = 1000;
+const NO_ORBIT = 'no orbit for any satellite in view';
 
 /** The nominal epoch that a time tag stands for, if any. */
 export function nominalGpsSeconds({ time }: ObservationEpoch, intervalS: number): number | undefined {
@@ -61,7 +64,7 @@ export class Station {
 
   /** `saved` is an earlier `checkpoint()`. One that is some epochs old is safe: its arcs are tested across the gap. */
   constructor(
-    private readonly settings: StationSettings,
+    readonly settings: StationSettings,
     private readonly orbits: OrbitStore,
     saved?: string,
   ) {
@@ -102,6 +105,7 @@ export class Station {
   health(): StationHealth {
     return {
       problem: this.problem,
+      lacksOrbits: this.problem === NO_ORBIT,
       warnings: [...this.warnings],
       positionM: this.settings.positionM ?? this.memory.startPositionM,
       clockSteered: this.clockSteered,
@@ -120,7 +124,7 @@ export class Station {
     const lastGpsSeconds = this.memory.clock?.gpsSeconds ?? -Infinity;
     if ((gpsSeconds ?? epoch.time.seconds) <= lastGpsSeconds) {
       if (epoch.time.seconds < lastGpsSeconds - 1) {
-        this.problem = `the receiver's time is before the last epoch reduced, ${formatGps(lastGpsSeconds)}`;
+        this.problem = `the receiver's time is before the last epoch reduced, ${formatGps(lastGpsSeconds)}; older data needs a storage folder of its own`;
       }
       return undefined;
     }
@@ -132,6 +136,8 @@ export class Station {
       }
       return undefined;
     }
+    // The earlier of two epochs, so that one with a wild date does not empty the store.
+    this.orbits.forgetBefore(Math.min(this.gpsSeconds, gpsSeconds));
     this.gpsSeconds = gpsSeconds;
     const reduction = this.reduce(epoch, gpsSeconds);
     this.problem = typeof reduction === 'string' ? reduction : undefined;
@@ -186,7 +192,6 @@ export class Station {
     const modelEpoch = model.at(gpsSeconds, tagS - clockS);
     const { satellites, slipped } = reduceSatellites(visible, memory.arcs, model, modelEpoch);
     if (slipped.length > 0) this.emit('slip', `cycle slip on ${slipped.join(' ')}`);
-    orbits.forgetBefore(gpsSeconds);
     const station: StationDescription = {
       name: settings.name,
       positionM,
@@ -216,7 +221,7 @@ export class Station {
         candidates.set(satellite, { satellite, pair: inUse.pair, codes: inUse.codes.join(''), observation, state });
     }
     if (candidates.size > 0) return [...candidates.values()];
-    if (measured > 0) return `no orbit for any satellite in view at ${formatGps(gpsSeconds)}`;
+    if (measured > 0) return NO_ORBIT;
     const names = this.settings.systems.map((system) => (system === 'C' ? 'BeiDou-3' : SYSTEM_NAMES[system]));
     const remedy = 'check the signals that the receiver tracks, and "signals" and "systems"';
     return `no ${names.join(' or ')} satellite has code and phase on a usable pair of signals; ${remedy}`;

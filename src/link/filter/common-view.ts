@@ -3,8 +3,7 @@ import { ORBIT_SOURCES, type OrbitSource } from '../../gnss/orbit.js';
 import { SYSTEM_NAMES, systemOf, type SatelliteId, type System } from '../../gnss/satellites.js';
 import { ionosphereFree, type SignalPair } from '../../gnss/signals.js';
 import { dot, localFrame, norm, scale, subtract, type LocalFrame, type Vector } from '../../gnss/vector.js';
-import type { ReducedSatellite, SignalsInUse, StationDescription } from '../../station/reduction.js';
-import type { Packet } from '../../wire/packet.js';
+import type { ReducedSatellite, Reduction, SignalsInUse, StationDescription } from '../../station/reduction.js';
 
 /** One value for each station, in name order. */
 export type Both<T> = readonly [T, T];
@@ -83,7 +82,7 @@ function differenceOf(
 }
 
 /** A string in place of the view says why the two stations' settings allow none. */
-export function commonView(first: Packet, second: Packet): CommonView | string {
+export function commonView(first: Reduction, second: Reduction): CommonView | string {
   const stations = [first.station, second.station] as const;
   const systems = stations[0].systems.filter((system) => stations[1].systems.includes(system));
   if (systems.length === 0) {

@@ -33,7 +33,7 @@ export interface Residuals {
 }
 
 /** One code could be wild and nothing would show it. */
-const CODES_TO_START = 2;
+export const CODES_TO_START = 2;
 /** Code and phase are in dispute at one epoch beyond the first limit, and over `DRIFT_TIME_S` beyond the second. */
 const DISPUTE_SIGMAS = 6;
 const DRIFT_SIGMAS = 2.5;

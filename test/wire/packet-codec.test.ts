@@ -1,0 +1,112 @@
+import { join } from 'node:path';
+import protobuf from 'protobufjs';
+import { describe, expect, it } from 'vitest';
+import { DataError } from '../../src/gnss/errors.js';
+import { SIGNAL_PAIRS } from '../../src/gnss/signals.js';
+import { decodePacket, encodePacket } from '../../src/wire/packet-codec.js';
+import { mutations } from '../support/mutate.js';
+import { samplePacket } from '../support/packets.js';
+
+// The schema as a third party would load it, apart from the generated code.
+const schema = new protobuf.Root().loadSync(join(import.meta.dirname, '../../proto/observation.proto'), {
+  keepCase: true,
+});
+const Schema = schema.lookupType('pcvd.v1.Packet');
+
+function edited(edit) {
+  const fields = Schema.toObject(Schema.decode(encodePacket(samplePacket())), { longs: String });
+  edit(fields);
+  return Schema.encode(Schema.fromObject(fields)).finish();
+}
+
+describe('the observation packet', () => {
+  it('keeps code to 1 mm, phase to 0.1 mm and everything else exactly', () => {
+    const sent = samplePacket();
+    const { satellites, station, ...rest } = decodePacket(encodePacket(sent));
+    expect(sent).toMatchObject(rest);
+    expect(station).toEqual({ ...sent.station, positionM: sent.station.positionM.map((m) => expect.closeTo(m, 4)) });
+    expect(satellites).toEqual(
+      sent.satellites.map((row) => ({
+        ...row,
+        codeM: row.codeM.map((m) => expect.closeTo(m, 3)),
+        phaseM: row.phaseM.map((m) => expect.closeTo(m, 4)),
+        positionM: row.positionM.map((m) => expect.closeTo(m, 3)),
+      })),
+    );
+  });
+
+  it('gives the same bytes when a decoded packet is encoded again', () => {
+    const bytes = encodePacket(samplePacket());
+    expect(encodePacket(decodePacket(bytes))).toEqual(bytes);
+  });
+
+  it('takes at most 1,200 bytes for 25 satellites, with its checksums and a signature', () => {
+    const sealed = edited((fields) =>
+      Object.assign(fields, { previous: 1, checksum: 1, signature: Buffer.alloc(64, 1) }),
+    );
+    expect(sealed.length).toBeLessThanOrEqual(1200);
+    expect(decodePacket(sealed).satellites).toHaveLength(25);
+  });
+
+  it('tells a delay of zero from no delay (situation 19)', () => {
+    const { station } = samplePacket();
+    const signals = station.signals.map((entry, index) => ({ ...entry, totalDelayNs: index === 0 ? 0 : undefined }));
+    for (const delayUncertaintyNs of [0, undefined]) {
+      const changes = { sequence: 0, jumpsMs: 0, stream: 0n, station: { ...station, signals, delayUncertaintyNs } };
+      const decoded = decodePacket(encodePacket(samplePacket(3, changes)));
+      expect(decoded).toMatchObject({ sequence: 0, jumpsMs: 0, stream: 0n });
+      expect(decoded.station.signals.map((entry) => entry.totalDelayNs)).toEqual([0, undefined, undefined]);
+      expect(decoded.station.delayUncertaintyNs).toBe(delayUncertaintyNs);
+    }
+  });
+
+  it('carries 64-bit streams whole and refuses other integers beyond 2^53 (situation 19)', () => {
+    for (const stream of [2n ** 53n + 1n, 2n ** 63n, 2n ** 64n - 1n]) {
+      const packet = samplePacket(3, { stream, sequence: 2 ** 53 - 1 });
+      expect(decodePacket(encodePacket(packet))).toMatchObject({ stream, sequence: 2 ** 53 - 1 });
+    }
+    expect(() => decodePacket(edited((fields) => (fields.sequence = '9007199254740993')))).toThrow(/beyond 2\^53/);
+    expect(() => decodePacket(edited((f) => (f.satellites.code1_mm[0] = '-9007199254740993')))).toThrow(/beyond 2\^53/);
+  });
+
+  it('numbers the signal pairs as the schema does', () => {
+    const { values } = schema.lookupEnum('pcvd.v1.SignalPair');
+    for (const { name, id } of SIGNAL_PAIRS)
+      expect(values[`SIGNAL_PAIR_${name.replace('/', '_').toUpperCase()}`]).toBe(id);
+  });
+
+  it('passes over a signal pair of a later release, with its satellites', () => {
+    const { station, satellites } = decodePacket(edited((fields) => (fields.station.signals[0].pair = 20)));
+    expect(station.signals.map(({ pair }) => pair.system)).toEqual(['G', 'E']);
+    expect(satellites.map(({ satellite }) => satellite[0]).join('')).toMatch(/^G+E+$/);
+  });
+
+  it.each([
+    [/version 2/, (fields) => (fields.version = 2)],
+    [/name is malformed/, (fields) => (fields.station.name = '../x')],
+    [/not on the Earth/, (fields) => (fields.station.position_100um = [0, 0, 0])],
+    [/differ in length/, (fields) => fields.satellites.arc.pop()],
+    [/ascending/, (fields) => (fields.satellites.id[1] = fields.satellites.id[0])],
+    [/out of bounds/, (fields) => (fields.satellites.x_mm[0] = '90000000000')],
+    [/more than 64/, (fields) => (fields.satellites.id = Array(65).fill(1))],
+    [/limit is 4096/, (fields) => (fields.signature = Buffer.alloc(5000))],
+  ])('is refused with the cause: %s', (cause, edit) => {
+    expect(() => decodePacket(edited(edit))).toThrow(cause);
+  });
+
+  it('is refused or decodes to finite numbers, however it is damaged', () => {
+    let refused = 0;
+    for (const bytes of mutations(encodePacket(samplePacket()), 2000)) {
+      let packet;
+      try {
+        packet = decodePacket(bytes);
+      } catch (error) {
+        expect(error).toBeInstanceOf(DataError);
+        refused++;
+        continue;
+      }
+      expect(packet.satellites.flatMap((row) => [...row.codeM, ...row.phaseM]).every(Number.isFinite)).toBe(true);
+    }
+    expect(refused).toBeGreaterThan(1000);
+  });
+});
