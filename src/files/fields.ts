@@ -1,0 +1,87 @@
+/** The fields that RINEX, SP3 and ANTEX have in common. */
+import { isSystem, satelliteId, type SatelliteId } from '../gnss/satellites.js';
+import { BDT_LAG_S, fromCalendar, leapSecondsAt, type GpsTime } from '../gnss/time.js';
+import { SPACE, ZERO, type Line } from './line.js';
+
+export const LABEL_COLUMN = 60;
+const TAI_LEAD_S = 19;
+const FREE_TEXT_LABEL = /(COMMENT|MARKER NAME|REC # \/ TYPE \/ VERS|ANT # \/ TYPE|TYPE \/ SERIAL NO)$/;
+
+/** A header line's label. After free text it may stand off its column, as some writers pad characters and some bytes. */
+export function labelOf(line: Line): string {
+  const tail = line.text(LABEL_COLUMN);
+  return FREE_TEXT_LABEL.exec(line.text(LABEL_COLUMN - 10))?.[0] ?? tail.trim();
+}
+
+/** The text before a header line's label, in which columns count characters. */
+export function contentOf(line: Line, label: string): string {
+  return line.text().slice(0, -label.length);
+}
+
+/** The system letter of a satellite field. Old formats leave it blank for GPS. */
+export function systemLetterAt(line: Line, column: number): string {
+  const letter = line.char(column);
+  if (letter === ' ') return 'G';
+  return letter >= 'A' && letter <= 'Z' ? letter : line.fail(`${line.quote(column, column + 3)} is not a satellite`);
+}
+
+/** The satellite whose two-digit number starts at a column. Undefined for other systems and for numbers past 63. */
+export function satelliteAt(line: Line, column: number, letter: string): SatelliteId | undefined {
+  const tens = line.at(column) === SPACE ? 0 : line.at(column) - ZERO;
+  const units = line.at(column + 1) - ZERO;
+  if (tens < 0 || tens > 9 || units < 0 || units > 9) {
+    line.fail(`${line.quote(Math.max(0, column - 1), column + 2)} is not a satellite`);
+  }
+  return isSystem(letter) ? satelliteId(letter, tens * 10 + units) : undefined;
+}
+
+/** Where the year, month, day, hour, minute and second start, and where the second ends. */
+export type DateColumns = readonly [number, number, number, number, number, number, number];
+
+/** A date and time, read as if its calendar were kept in GPS time. */
+export function dateAt(line: Line, columns: DateColumns): GpsTime {
+  const field = (index: number): number => line.requiredNumber(columns[index], columns[index + 1], 'part of the date');
+  const [written, month, day, hour, minute, second] = [field(0), field(1), field(2), field(3), field(4), field(5)];
+  const year = written >= 100 ? written : written + (written >= 80 ? 1900 : 2000);
+  const isDate =
+    isWholeWithin(year, 1970, 2200) &&
+    isWholeWithin(month, 1, 12) &&
+    isWholeWithin(day, 1, day > 28 ? new Date(Date.UTC(year, month, 0)).getUTCDate() : 28) &&
+    isWholeWithin(hour, 0, 24) &&
+    isWholeWithin(minute, 0, 60) &&
+    second >= 0 &&
+    second < 61;
+  if (!isDate) line.fail(`${line.quote(columns[0], columns[6])} is not a date and time`);
+  return fromCalendar({ year, month, day, hour, minute, second });
+}
+
+function isWholeWithin(value: number, lowest: number, highest: number): boolean {
+  return Number.isInteger(value) && value >= lowest && value <= highest;
+}
+
+/** Turns the whole seconds that a calendar shows into GPS seconds. */
+export type TimeScale = (seconds: number) => number;
+
+export const GPS_TIME: TimeScale = (seconds) => seconds;
+
+/** By the names that RINEX and SP3 use. */
+export const TIME_SCALES: ReadonlyMap<string, TimeScale> = new Map([
+  ['GPS', GPS_TIME],
+  ['GAL', GPS_TIME],
+  ['QZS', GPS_TIME],
+  ['IRN', GPS_TIME],
+  ['BDT', (seconds) => seconds + BDT_LAG_S],
+  ['BDS', (seconds) => seconds + BDT_LAG_S],
+  ['TAI', (seconds) => seconds - TAI_LEAD_S],
+  ['UTC', (seconds) => seconds + leapSecondsAt(seconds + leapSecondsAt(seconds))],
+]);
+
+/** Fortran's I format. */
+export function integer(value: number, width: number): string {
+  return String(value).padStart(width);
+}
+
+/** Fortran's F format. */
+export function fixed(value: number, width: number, decimals: number): string {
+  return value.toFixed(decimals).padStart(width);
+}

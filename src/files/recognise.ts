@@ -1,0 +1,80 @@
+/** Tells what a file is from its first bytes. */
+
+/** How many bytes the functions here want to see, if the file has them. */
+export const HEAD_BYTES = 4096;
+
+/** Each with the words that messages use for it. */
+export const FORMAT_NAMES = {
+  observations: 'a RINEX observation file',
+  navigation: 'a RINEX navigation file',
+  sp3: 'an SP3 orbit file',
+  antex: 'an ANTEX file',
+  blq: 'a BLQ ocean loading file',
+  clock: 'a RINEX clock file',
+  weather: 'a RINEX meteorological file',
+  html: 'a web page, such as a failed download leaves',
+  /** Receiver captures have no header, so only decoding tells them from rubbish. */
+  unknown: 'of no known format',
+} as const;
+export type Format = keyof typeof FORMAT_NAMES;
+
+const SIGNATURES: readonly (readonly [Format, RegExp])[] = [
+  ['observations', /^.{20}O.*RINEX VERSION \/ TYPE|CRINEX VERS {3}\/ TYPE/m],
+  ['navigation', /^.{20}[NGHEL].*RINEX VERSION \/ TYPE/m],
+  ['weather', /^.{20}M.*RINEX VERSION \/ TYPE/m],
+  ['clock', /^.{20,21}C.*RINEX VERSION \/ TYPE/m],
+  // With its type out of place, the observation parser can best say what is wrong.
+  ['observations', /RINEX VERSION \/ TYPE/],
+  ['antex', /ANTEX VERSION \/ SYST/],
+  ['sp3', /^#[a-d ][PV ]\d{4} .*[\r\n]+##/m],
+  ['blq', /^\s*\$\$ [ -~]{8}/],
+  ['html', /^\s*<(!doctype html|html)/i],
+];
+
+export function formatOf(head: Uint8Array): Format {
+  const text = latin1(head);
+  return SIGNATURES.find(([, signature]) => signature.test(text))?.[0] ?? 'unknown';
+}
+
+const PACKINGS = [
+  ['gzip', 0, '\x1f\x8b\x08'],
+  ['compress', 0, '\x1f\x9d'],
+  ['zip', 0, 'PK\x03\x04'],
+  ['bzip2', 4, '1AY&SY'],
+  ['xz', 0, '\xfd7zXZ\0'],
+  ['zstd', 0, '\x28\xb5\x2f\xfd'],
+  ['7z', 0, '7z\xbc\xaf\x27\x1c'],
+  ['rar', 0, 'Rar!\x1a\x07'],
+  ['tar', 257, 'ustar'],
+] as const;
+export type Packing = (typeof PACKINGS)[number][0];
+
+export function packingOf(head: Uint8Array): Packing | undefined {
+  const text = latin1(head);
+  return PACKINGS.find(([, offset, magic]) => text.startsWith(magic, offset))?.[0];
+}
+
+export type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be' | 'utf-32';
+
+/** The encoding that a byte-order mark or the pattern of zero bytes shows. Undefined for plain bytes. */
+export function encodingOf(head: Uint8Array): Encoding | undefined {
+  const text = latin1(head);
+  if (text.startsWith('\xef\xbb\xbf')) return 'utf-8';
+  if (text.startsWith('\xff\xfe\0\0') || text.startsWith('\0\0\xfe\xff'))
+    return asciiShare(text, 0, 4) + asciiShare(text, 3, 4) > 0.5 ? 'utf-32' : undefined;
+  // A capture may start with any two bytes, so a mark alone is not proof.
+  if (asciiShare(text, 0, 2) > (text.startsWith('\xff\xfe') ? 0.1 : 0.9)) return 'utf-16le';
+  if (asciiShare(text, 1, 2) > (text.startsWith('\xfe\xff') ? 0.1 : 0.9)) return 'utf-16be';
+  return undefined;
+}
+
+/** The share of code units of some width that hold a character of plain text in one byte and zero in the others. */
+function asciiShare(text: string, place: number, width: number): number {
+  const unit = new RegExp(`^\0{${place}}[\t\n\r -~]\0{${width - place - 1}}$`);
+  const units = text.slice(0, 512).match(new RegExp(`.{${width}}`, 'gs')) ?? [];
+  return units.filter((candidate) => unit.test(candidate)).length / Math.max(1, units.length);
+}
+
+function latin1(head: Uint8Array): string {
+  return String.fromCharCode(...head.subarray(0, HEAD_BYTES));
+}

@@ -1,0 +1,148 @@
+/**
+ * Hatanaka's compact RINEX, versions 1 and 3 (Bulletin of the Geographical Survey Institute 55, 2008). Text is given
+ * as its changes since the epoch before, and numbers as differences of up to a stated order.
+ */
+import { Line, MINUS, SPACE, ZERO } from '../line.js';
+import { MAX_LINE_BYTES, type LineReader } from '../text-parser.js';
+import type { EpochBuilder, Slot } from './epoch-builder.js';
+import type { BodyReader } from './epoch-line.js';
+
+/** Starts a series in a number, and stands for a new blank in text. */
+const AMPERSAND = 0x26;
+const MAX_ORDER = 5;
+const MAX_DIGITS = 15;
+const ABSENT = -1;
+
+/** The running differences of a row of integer series: one satellite's observations, or the clock offset. */
+class Series {
+  /** For each series, its value and then its differences of rising order. */
+  private readonly differences: Float64Array;
+  private readonly orders: Int8Array;
+  private readonly finalOrders: Int8Array;
+
+  constructor(count: number) {
+    this.differences = new Float64Array(count * (MAX_ORDER + 1));
+    this.orders = new Int8Array(count).fill(ABSENT);
+    this.finalOrders = new Int8Array(count);
+  }
+
+  has(index: number): boolean {
+    return this.orders[index] !== ABSENT;
+  }
+
+  value(index: number): number {
+    return this.has(index) ? this.differences[index * (MAX_ORDER + 1)] : 0;
+  }
+
+  /** Takes the field that starts at a column, and returns the column of the next. */
+  read(index: number, line: Line, column: number): number {
+    const { differences, orders, finalOrders } = this;
+    if (line.at(column) === SPACE) {
+      orders[index] = ABSENT;
+      return column + 1;
+    }
+    const starts = line.at(column + 1) === AMPERSAND;
+    let at = starts ? column + 2 : column;
+    const isNegative = line.at(at) === MINUS;
+    if (isNegative) at++;
+    const firstDigit = at;
+    let value = 0;
+    for (let digit; (digit = line.at(at) - ZERO) >= 0 && digit <= 9; at++) value = value * 10 + digit;
+    if (line.at(at) !== SPACE || at === firstDigit || at - firstDigit > MAX_DIGITS)
+      failAt(line, column, 'is no number');
+
+    if (starts) {
+      const finalOrder = line.at(column) - ZERO;
+      if (finalOrder < 0 || finalOrder > MAX_ORDER) failAt(line, column, 'has no valid order');
+      finalOrders[index] = finalOrder;
+      orders[index] = 0;
+    } else if (orders[index] === ABSENT) failAt(line, column, 'continues a series that never started');
+    else if (orders[index] < finalOrders[index]) orders[index]++;
+
+    const base = index * (MAX_ORDER + 1);
+    differences[base + orders[index]] = isNegative ? -value : value;
+    for (let k = base + orders[index]; k > base; k--) differences[k - 1] += differences[k];
+    return at + 1;
+  }
+}
+
+function failAt(line: Line, column: number, cause: string): never {
+  return line.fail(`the Hatanaka field at column ${column + 1} ${cause}`);
+}
+
+interface Track {
+  readonly series: Series;
+  readonly indicators: Uint8Array;
+}
+
+export class CompactBody implements BodyReader {
+  private readonly isVersion2: boolean;
+  private readonly epochLine = new Line();
+  private readonly clock = new Series(1);
+  /** The satellites of the epoch before. Any other starts anew. */
+  private tracks = new Map<Slot, Track>();
+
+  constructor(private readonly builder: EpochBuilder) {
+    this.isVersion2 = builder.header.version < 3;
+    this.epochLine.bytes = new Uint8Array(MAX_LINE_BYTES).fill(SPACE);
+  }
+
+  expand(line: Line): Line {
+    const { epochLine } = this;
+    if (line.char(0) === (this.isVersion2 ? '&' : '>')) {
+      epochLine.bytes.fill(SPACE, 0, epochLine.length);
+      epochLine.length = 0;
+      this.tracks.clear();
+    } else if (epochLine.length === 0) line.fail(`expected a whole Hatanaka epoch line but found ${line.quote()}`);
+    for (let column = 0; column < line.length; column++) {
+      const byte = line.at(column);
+      if (byte !== SPACE) epochLine.bytes[column] = byte === AMPERSAND ? SPACE : byte;
+    }
+    epochLine.length = Math.max(epochLine.length, line.length);
+    epochLine.number = line.number;
+    return epochLine;
+  }
+
+  *readSatellites(epochLine: Line, count: number): LineReader<undefined> {
+    const { builder, clock } = this;
+    clock.read(0, yield, 0);
+    if (builder.header.clockOffsetsApplied) {
+      builder.restoreClock(clock.has(0) ? clock.value(0) / (this.isVersion2 ? 1e9 : 1e12) : undefined, epochLine);
+    }
+    const tracks = new Map<Slot, Track>();
+    for (let place = 0; place < count; place++) {
+      const slot = builder.slotAt(epochLine, (this.isVersion2 ? 32 : 41) + 3 * place);
+      const line = yield;
+      if (slot === null) continue;
+      // A difference that lost its last digits would still look right.
+      if (line.unterminated) line.fail('the line is cut off');
+      const typeCount = slot.layout.wanted.length;
+      const track = this.tracks.get(slot) ?? { series: new Series(typeCount), indicators: new Uint8Array(typeCount) };
+      tracks.set(slot, track);
+      this.readTrack(line, track, slot);
+      builder.add(slot);
+    }
+    this.tracks = tracks;
+    return undefined;
+  }
+
+  *skipSlipRecords(count: number): LineReader {
+    for (let left = count; left > 0; left--) yield;
+  }
+
+  private readTrack(line: Line, { series, indicators }: Track, { layout }: Slot): void {
+    let column = 0;
+    for (let type = 0; type < indicators.length; type++) {
+      column = series.read(type, line, column);
+      layout.thousandths[type] = series.value(type);
+    }
+    for (let type = 0; type < indicators.length; type++, column += 2) {
+      const change = line.at(column);
+      if (change !== SPACE) indicators[type] = change > ZERO && change <= ZERO + 7 ? change - ZERO : 0;
+      // Version 1 blanks the flags of an absent observation without saying so.
+      if (this.isVersion2 && !series.has(type)) indicators[type] = 0;
+      layout.indicators[type] = indicators[type];
+    }
+    if (column < line.length) line.fail('the Hatanaka line has more fields than the header has observation types');
+  }
+}

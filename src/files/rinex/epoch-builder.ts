@@ -1,0 +1,126 @@
+import { SPEED_OF_LIGHT_MPS } from '../../gnss/constants.js';
+import type { ObservationEpoch, SatelliteObservation, SignalObservation } from '../../gnss/observations.js';
+import { isSystem, type SatelliteId, type System } from '../../gnss/satellites.js';
+import { gpsTime, type GpsTime } from '../../gnss/time.js';
+import { satelliteAt, systemLetterAt } from '../fields.js';
+import type { Line } from '../line.js';
+import type { ObservationHeader } from './observation-header.js';
+import { signalColumns, type SignalColumns } from './observation-types.js';
+
+const LOSS_OF_LOCK = 1;
+const HALF_CYCLE = 2;
+
+/** One system's observation types, with room for the values of the satellite being read. */
+export interface Layout {
+  readonly signals: readonly SignalColumns[];
+  /** For each type, whether a signal needs it. */
+  readonly wanted: Uint8Array;
+  /** From the file's thousandths to each type's unit. */
+  readonly divisors: Float64Array;
+  /** Zero where absent. */
+  readonly thousandths: Float64Array;
+  /** The loss-of-lock indicators. */
+  readonly indicators: Uint8Array;
+}
+
+/** A satellite whose values are wanted. */
+export interface Slot {
+  readonly satellite: SatelliteId;
+  readonly layout: Layout;
+}
+
+/** Makes epochs from the values that the plain and the compact reader find, under one state of the header. */
+export class EpochBuilder {
+  /** By system letter and satellite number; null for one that is passed over. */
+  private readonly slots = new Map<number, Slot | null>();
+  private readonly layouts = new Map<System, Layout>();
+  private time: GpsTime = gpsTime(0);
+  private satellites: SatelliteObservation[] = [];
+  private powerFailed = false;
+  private appliedOffsetS = 0;
+
+  constructor(
+    readonly header: ObservationHeader,
+    private readonly systems: readonly System[],
+    private readonly notice: (text: string) => void,
+  ) {}
+
+  /** The satellite named at a column, or null if it is not wanted. */
+  slotAt(line: Line, column: number): Slot | null {
+    const key = (line.at(column) << 16) | (line.at(column + 1) << 8) | line.at(column + 2);
+    let slot = this.slots.get(key);
+    if (slot === undefined) this.slots.set(key, (slot = this.newSlot(line, column)));
+    return slot;
+  }
+
+  begin(reading: GpsTime, powerFailed: boolean): void {
+    this.time = { seconds: this.header.timeScale(reading.seconds), fraction: reading.fraction };
+    this.satellites = [];
+    this.powerFailed = powerFailed;
+  }
+
+  /** The receiver's clock is what a link measures, so an offset that was taken out of the observations goes back in. */
+  restoreClock(offsetS: number | undefined, line: Line): void {
+    if (offsetS === undefined) {
+      line.fail('"RCV CLOCK OFFS APPL" is 1 but the epoch has no offset, so the receiver clock cannot be recovered');
+    }
+    if (Math.abs(offsetS) >= 100) line.fail(`a receiver clock offset cannot be ${offsetS} s`);
+    this.appliedOffsetS = offsetS;
+    this.time = gpsTime(this.time.seconds, this.time.fraction + offsetS);
+  }
+
+  /** Adds the satellite with the values that now stand in its layout. */
+  add({ satellite, layout }: Slot): void {
+    const { thousandths, divisors, indicators } = layout;
+    const signals: SignalObservation[] = [];
+    for (const { code, carrierHz, range, phase, doppler, strength, borrowed } of layout.signals) {
+      const hasRange = thousandths[range] !== 0;
+      const hasPhase = thousandths[phase] !== 0;
+      if (!hasRange && (borrowed || !hasPhase)) continue;
+      // In RINEX 2 the indicator reverses what the header says of the band.
+      const squared =
+        this.header.halfCycleBands !== '' && satellite.startsWith('G') && this.header.halfCycleBands.includes(code[0]);
+      signals.push({
+        code,
+        rangeM: hasRange ? thousandths[range] / divisors[range] + this.appliedOffsetS * SPEED_OF_LIGHT_MPS : undefined,
+        phaseCycles: hasPhase ? thousandths[phase] / divisors[phase] + this.appliedOffsetS * carrierHz : undefined,
+        dopplerHz: thousandths[doppler] === 0 ? undefined : thousandths[doppler] / divisors[doppler],
+        cn0DbHz: thousandths[strength] === 0 ? undefined : thousandths[strength] / divisors[strength],
+        lossOfLock: this.powerFailed || (indicators[phase] & LOSS_OF_LOCK) !== 0,
+        halfCycle: hasPhase && ((indicators[phase] & HALF_CYCLE) !== 0) !== squared,
+      });
+    }
+    if (signals.length > 0 && !this.satellites.some((other) => other.satellite === satellite)) {
+      this.satellites.push({ satellite, signals });
+    }
+  }
+
+  finish(): ObservationEpoch {
+    return { time: this.time, satellites: this.satellites };
+  }
+
+  private newSlot(line: Line, column: number): Slot | null {
+    const letter = systemLetterAt(line, column);
+    const satellite = satelliteAt(line, column + 1, letter);
+    if (satellite === undefined || !isSystem(letter) || !this.systems.includes(letter)) return null;
+    const layout = this.layouts.get(letter) ?? this.newLayout(line, letter);
+    this.layouts.set(letter, layout);
+    return layout.signals.length === 0 ? null : { satellite, layout };
+  }
+
+  private newLayout(line: Line, system: System): Layout {
+    const { header } = this;
+    const types = header.typesOf(system) ?? line.fail(`the header lists no observation types for system ${system}`);
+    if (system === 'C' && header.version < 3)
+      this.notice('RINEX 2 does not define BeiDou signals: they are passed over');
+    const signals = signalColumns(system, types, header.version);
+    const columns = signals.flatMap(({ range, phase, doppler, strength }) => [range, phase, doppler, strength]);
+    return {
+      signals,
+      wanted: Uint8Array.from(types, (_, column) => Number(columns.includes(column))),
+      divisors: Float64Array.from(types, (type) => 1000 * header.scaleOf(system, type)),
+      thousandths: new Float64Array(types.length + 1),
+      indicators: new Uint8Array(types.length + 1),
+    };
+  }
+}

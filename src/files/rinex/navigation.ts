@@ -1,0 +1,181 @@
+/** RINEX 2, 3 and 4 navigation files: GPS LNAV, Galileo I/NAV and F/NAV, BeiDou D1, D2 and CNV1. */
+import type { Ephemeris, EphemerisMessage } from '../../gnss/ephemeris.js';
+import type { GnssRecord } from '../../gnss/records.js';
+import { systemOf, type SatelliteId } from '../../gnss/satellites.js';
+import { BDT_LAG_S, nearestCongruent, SECONDS_PER_WEEK } from '../../gnss/time.js';
+import { dateAt, labelOf, satelliteAt, systemLetterAt, type DateColumns } from '../fields.js';
+import type { Line } from '../line.js';
+import { endsInHeader, nextFilledLine, TextParser, type LineReader, type ParserOutput } from '../text-parser.js';
+
+const FIELD_WIDTH = 19;
+const VERSION_2_DATE: DateColumns = [2, 5, 8, 11, 14, 17, 22];
+const VERSION_3_DATE: DateColumns = [3, 8, 11, 14, 17, 20, 23];
+/** The file type of RINEX 2, which has one for each system. */
+const VERSION_2_SYSTEMS: Readonly<Partial<Record<string, string>>> = { N: 'G', E: 'E', L: 'E' };
+const WANTED_RECORD = /^> EPH (?:G.. (LNAV)|E.. ([IF]NAV)|C.. (D[12]|CNV1))/;
+const ORBIT_TYPES = [undefined, 'GEO', 'IGSO', 'MEO'] as const;
+const GALILEO_FNAV_SOURCE = 2;
+/** Only GEO satellites send D2, and all others are inclined by 55 degrees. */
+const MAX_GEO_INCLINATION_RAD = 0.5;
+
+/** Places among a record's numbers, counted from the clock bias, of those that differ between messages. */
+const LEGACY_PLACES = { iode: 3, health: 24, transmitted: 27 };
+const PLACES: Readonly<Record<EphemerisMessage, typeof LEGACY_PLACES & { iodc: number }>> = {
+  LNAV: { ...LEGACY_PLACES, iodc: 26 },
+  INAV: { ...LEGACY_PLACES, iodc: 3 },
+  FNAV: { ...LEGACY_PLACES, iodc: 3 },
+  D1: { ...LEGACY_PLACES, iodc: 28 },
+  D2: { ...LEGACY_PLACES, iodc: 28 },
+  CNV1: { iode: 38, iodc: 34, health: 32, transmitted: 35 },
+};
+
+interface Header {
+  readonly version: number;
+  /** The system of all records in RINEX 2. */
+  readonly letter: string;
+}
+
+interface NavigationRecord {
+  readonly satellite: SatelliteId;
+  /** Only RINEX 4 states it. */
+  readonly message: EphemerisMessage | undefined;
+  /** As written: in the time of the satellite's own system. */
+  readonly tocSeconds: number;
+  readonly values: readonly (number | undefined)[];
+}
+
+export function rinexNavigationParser(): TextParser<GnssRecord> {
+  return new TextParser(readNavigation);
+}
+
+function* readNavigation(output: ParserOutput<GnssRecord>): LineReader<never> {
+  const endsInRecord = (last: Line): void =>
+    output.notice(`line ${last.number}: the last record is cut off and is left out`);
+  output.atEnd = endsInHeader;
+  let header = yield* readHeader(yield);
+  for (;;) {
+    output.atEnd = undefined;
+    let line = yield;
+    if (line.char(60) === 'R' && labelOf(line) === 'RINEX VERSION / TYPE') {
+      output.atEnd = endsInHeader;
+      header = yield* readHeader(line);
+      continue;
+    }
+    if (header.version >= 4 ? line.char(0) !== '>' : !opensRecord(line)) continue;
+
+    output.atEnd = endsInRecord;
+    let message: EphemerisMessage | undefined;
+    if (header.version >= 4) {
+      message = WANTED_RECORD.exec(line.text())?.slice(1).find(Boolean) as EphemerisMessage | undefined;
+      if (message === undefined) continue;
+      line = yield* nextFilledLine();
+    }
+    const satellite =
+      header.version < 3 ? satelliteAt(line, 0, header.letter) : satelliteAt(line, 1, systemLetterAt(line, 0));
+    if (satellite === undefined) continue;
+
+    const firstLineNumber = line.number;
+    const tocSeconds = dateAt(line, header.version < 3 ? VERSION_2_DATE : VERSION_3_DATE).seconds;
+    const values = yield* readValues(line, header.version < 3 ? 3 : 4, message === 'CNV1' ? 10 : 8);
+    const ephemeris = toEphemeris({ satellite, message, tocSeconds, values });
+    if (ephemeris) output.emit({ kind: 'ephemeris', ephemeris });
+    else
+      output.notice(
+        `line ${firstLineNumber}: the ephemeris of ${satellite} describes no possible orbit and is left out`,
+      );
+  }
+}
+
+function* readHeader(firstLine: Line): LineReader<Header> {
+  let header: Header | undefined;
+  for (let line = firstLine; ; line = yield) {
+    const label = labelOf(line);
+    if (label === 'END OF HEADER') return header ?? line.fail('the header has no "RINEX VERSION / TYPE"');
+    if (label !== 'RINEX VERSION / TYPE') continue;
+    const version = line.requiredNumber(0, 20, 'the version');
+    if (version < 2 || version >= 5) line.fail(`RINEX version ${version} is not supported`);
+    header = { version, letter: VERSION_2_SYSTEMS[line.char(20)] ?? '' };
+  }
+}
+
+function opensRecord(line: Line): boolean {
+  return line.char(0) !== ' ' || line.char(1) !== ' ';
+}
+
+function* readValues(firstLine: Line, indent: number, lineCount: number): LineReader<(number | undefined)[]> {
+  const values: (number | undefined)[] = [];
+  for (let row = 0, line = firstLine; row < lineCount; row++) {
+    if (row > 0) {
+      do line = yield;
+      while (line.length === 0);
+      if (opensRecord(line)) line.fail(`the record before this line has ${row} of its ${lineCount} lines`);
+    }
+    for (let place = row === 0 ? 1 : 0; place < 4; place++) {
+      const from = indent + place * FIELD_WIDTH;
+      // Numbers are aligned to the right, so one that stops short has lost its exponent.
+      if (line.length > from && line.length < from + FIELD_WIDTH)
+        line.fail(`${line.quote(from, line.length)} is cut off`);
+      values.push(line.optionalNumber(from, from + FIELD_WIDTH));
+    }
+    if (line.unterminated && lineCount === 10 && values.at(-1) === undefined) line.fail('the line is cut off');
+  }
+  return values;
+}
+
+function messageOf({ satellite, values }: NavigationRecord): EphemerisMessage {
+  if (systemOf(satellite) === 'G') return 'LNAV';
+  if (systemOf(satellite) === 'E') return (values[20] ?? 0) & GALILEO_FNAV_SOURCE ? 'FNAV' : 'INAV';
+  return Math.abs(values[15] ?? 0) < MAX_GEO_INCLINATION_RAD ? 'D2' : 'D1';
+}
+
+/** Undefined where the numbers cannot be a navigation satellite's, as merged files now and then hold. */
+function toEphemeris(record: NavigationRecord): Ephemeris | undefined {
+  const { satellite, tocSeconds, values } = record;
+  const value = (place: number): number => values[place] ?? 0;
+  const [eccentricity, rootAxis, toeOfWeek] = [value(8), value(10), value(11)];
+  const isOrbit = eccentricity >= 0 && eccentricity < 0.5 && rootAxis > 4500 && rootAxis < 7000;
+  if (!isOrbit || toeOfWeek < 0 || toeOfWeek > SECONDS_PER_WEEK || values.slice(0, 20).includes(undefined))
+    return undefined;
+
+  const message = record.message ?? messageOf(record);
+  const places = PLACES[message];
+  const isCnav = message === 'CNV1';
+  const lagS = systemOf(satellite) === 'C' ? BDT_LAG_S : 0;
+  // Writers disagree on the numbering of weeks, but not on the date of the clock's reference time.
+  const toGpsSeconds = (ofWeek: number): number =>
+    nearestCongruent(Math.round(ofWeek), SECONDS_PER_WEEK, tocSeconds) + lagS;
+  // 0.9999e9 means unknown, and so does a zero that is far from the reference time.
+  const sentOfWeek = values[places.transmitted] ?? Infinity;
+  const isSentKnown = Math.abs(sentOfWeek) < 2 * SECONDS_PER_WEEK && (sentOfWeek !== 0 || toeOfWeek <= 14_400);
+  return {
+    satellite,
+    message,
+    iode: value(places.iode),
+    iodc: value(places.iodc),
+    healthy: value(places.health) === 0,
+    orbitType: isCnav ? ORBIT_TYPES[value(21)] : undefined,
+    transmittedGpsSeconds: isSentKnown ? toGpsSeconds(sentOfWeek) : undefined,
+    toeGpsSeconds: toGpsSeconds(toeOfWeek),
+    semiMajorAxisM: rootAxis * rootAxis,
+    semiMajorAxisRateMps: isCnav ? value(3) : 0,
+    eccentricity,
+    meanAnomalyRad: value(6),
+    meanMotionDeltaRadPerS: value(5),
+    meanMotionRateRadPerS2: isCnav ? value(20) : 0,
+    perigeeRad: value(17),
+    nodeRad: value(13),
+    nodeRateRadPerS: value(18),
+    inclinationRad: value(15),
+    inclinationRateRadPerS: value(19),
+    cucRad: value(7),
+    cusRad: value(9),
+    crcM: value(16),
+    crsM: value(4),
+    cicRad: value(12),
+    cisRad: value(14),
+    tocGpsSeconds: tocSeconds + lagS,
+    clockBiasS: value(0),
+    clockDriftSPerS: value(1),
+    clockDriftRateSPerS2: value(2),
+  };
+}

@@ -1,0 +1,118 @@
+import { MINUS, POINT, SPACE, ZERO, type Line } from '../line.js';
+import { nextFilledLine, type LineReader } from '../text-parser.js';
+import type { EpochBuilder, Layout, Slot } from './epoch-builder.js';
+import type { BodyReader } from './epoch-line.js';
+
+/** An observation is F14.3, a loss-of-lock digit and a strength digit. */
+const FIELD_WIDTH = 16;
+const VALUE_WIDTH = 14;
+const POINT_OFFSET = 10;
+const EPOCH_MARK = 0x3e;
+
+const VERSION_2_FIELDS_PER_LINE = 5;
+const VERSION_2_SATELLITES_PER_LINE = 12;
+
+/** RINEX 3 and 4: one line a satellite. */
+export class Version3Body implements BodyReader {
+  constructor(private readonly builder: EpochBuilder) {}
+
+  expand(line: Line): Line {
+    return line;
+  }
+
+  *readSatellites(epochLine: Line, count: number): LineReader<Line | undefined> {
+    const { builder } = this;
+    if (builder.header.clockOffsetsApplied) builder.restoreClock(epochLine.optionalNumber(35, 56), epochLine);
+    for (let left = count; left > 0;) {
+      const line = yield;
+      if (line.length === 0) continue;
+      if (line.at(0) === EPOCH_MARK) return line;
+      left--;
+      const slot = builder.slotAt(line, 0);
+      if (slot === null) continue;
+      readFields(line, 3, slot.layout, 0, slot.layout.wanted.length);
+      builder.add(slot);
+    }
+    return undefined;
+  }
+
+  *skipSlipRecords(count: number): LineReader {
+    for (let left = count; left > 0; left--) yield* nextFilledLine();
+  }
+}
+
+/** RINEX 2: the satellites are listed first, and each takes as many lines as its observations need, even empty ones. */
+export class Version2Body implements BodyReader {
+  private readonly typeCount: number;
+
+  constructor(private readonly builder: EpochBuilder) {
+    this.typeCount = builder.header.typesOf('G')?.length ?? 0;
+  }
+
+  expand(line: Line): Line {
+    return line;
+  }
+
+  *readSatellites(epochLine: Line, count: number): LineReader<undefined> {
+    const { builder, typeCount } = this;
+    if (builder.header.clockOffsetsApplied) builder.restoreClock(epochLine.optionalNumber(68, 80), epochLine);
+    const slots: (Slot | null)[] = [];
+    for (let line = epochLine; slots.length < count;) {
+      const place = slots.length % VERSION_2_SATELLITES_PER_LINE;
+      if (place === 0 && slots.length > 0) line = yield;
+      slots.push(builder.slotAt(line, 32 + 3 * place));
+    }
+    for (const slot of slots) {
+      for (let first = 0; first < typeCount; first += VERSION_2_FIELDS_PER_LINE) {
+        const line = yield;
+        if (slot) readFields(line, 0, slot.layout, first, Math.min(typeCount, first + VERSION_2_FIELDS_PER_LINE));
+      }
+      if (slot) builder.add(slot);
+    }
+    return undefined;
+  }
+
+  *skipSlipRecords(count: number): LineReader {
+    const listLines = Math.max(0, Math.ceil(count / VERSION_2_SATELLITES_PER_LINE) - 1);
+    for (let left = listLines + count * Math.ceil(this.typeCount / VERSION_2_FIELDS_PER_LINE); left > 0; left--) yield;
+  }
+}
+
+/** Reads the observation types from `first` up to `end`, which start at a column, into the layout. */
+function readFields(line: Line, column: number, layout: Layout, first: number, end: number): void {
+  const { wanted, thousandths, indicators } = layout;
+  for (let type = first; type < end; type++, column += FIELD_WIDTH) {
+    if (wanted[type] === 0) continue;
+    thousandths[type] = column < line.length ? thousandthsAt(line, column) : 0;
+    const indicator = line.at(column + VALUE_WIDTH) - ZERO;
+    indicators[type] = indicator > 0 && indicator <= 7 ? indicator : 0;
+  }
+}
+
+/** Reading a day is mostly this function. It insists on the place of the point, which exposes shifted and cut lines. */
+function thousandthsAt(line: Line, column: number): number {
+  const { bytes } = line;
+  let at = line.start + column;
+  const point = at + POINT_OFFSET;
+  if (column + VALUE_WIDTH > line.length || bytes[point] !== POINT) return absentAt(line, column);
+  while (bytes[at] === SPACE) at++;
+  const isNegative = bytes[at] === MINUS;
+  if (isNegative) at++;
+  let value = 0;
+  for (const end = point + 4; at < end; at++) {
+    if (at === point) continue;
+    const digit = bytes[at] - ZERO;
+    if (digit < 0 || digit > 9) return absentAt(line, column);
+    value = value * 10 + digit;
+  }
+  return isNegative ? -value : value;
+}
+
+/** A field that is no F14.3 number must be blank, a zero, or the stars of an overflow. */
+function absentAt(line: Line, column: number): number {
+  const end = column + VALUE_WIDTH;
+  let at = column;
+  while (at < end && line.at(at) === SPACE) at++;
+  if (at === end || (!line.unterminated && /^(-?0*\.?0*|\*+)$/.test(line.text(at, end).trim()))) return 0;
+  return line.fail(`${line.quote(column, end)} in columns ${column + 1} to ${end} is not an observation (F14.3)`);
+}

@@ -1,0 +1,116 @@
+import { DataError } from '../gnss/errors.js';
+import { Line, SPACE } from './line.js';
+
+/** RINEX 3 allows 999 observation types, which take 15,987 bytes. */
+export const MAX_LINE_BYTES = 16_384;
+
+const LINE_FEED = 0x0a;
+const CARRIAGE_RETURN = 0x0d;
+
+/** Reads part of a file as if it had the lines at hand: each `yield` asks for the next one. */
+export type LineReader<Result = void> = Generator<undefined, Result, Line>;
+
+export interface ParserOutput<Item> {
+  emit(item: Item): void;
+  notice(text: string): void;
+  /** What it would mean if the file ended here. Undefined between records. */
+  atEnd: ((last: Line) => void) | undefined;
+}
+
+/** A file format. It reads for as long as there are lines. */
+export type Grammar<Item> = (output: ParserOutput<Item>) => LineReader<never>;
+
+export function endsInHeader(last: Line): never {
+  return last.fail('the file ends inside its header');
+}
+
+export function* nextFilledLine(): LineReader<Line> {
+  for (;;) {
+    const line = yield;
+    if (line.length > 0) return line;
+  }
+}
+
+/** Turns bytes, in chunks of any size, into the items of a format. Faults are DataErrors that name the line. */
+export class TextParser<Item> {
+  private readonly line = new Line();
+  private readonly output: ParserOutput<Item>;
+  private readonly reader: LineReader<never>;
+  private readonly carried = new Uint8Array(MAX_LINE_BYTES);
+  private carriedLength = 0;
+  private terminator: number | undefined;
+  private items: Item[] = [];
+  private notices: string[] = [];
+
+  constructor(grammar: Grammar<Item>) {
+    this.output = {
+      emit: (item) => this.items.push(item),
+      notice: (text) => this.notices.push(text),
+      atEnd: undefined,
+    };
+    this.reader = grammar(this.output);
+    this.reader.next(this.line);
+  }
+
+  push(chunk: Uint8Array): Item[] {
+    this.terminator ??= endsLinesWithReturn(chunk) ? CARRIAGE_RETURN : LINE_FEED;
+    let start = 0;
+    for (let end; (end = chunk.indexOf(this.terminator, start)) >= 0; start = end + 1) {
+      if (this.carriedLength === 0 && end - start <= MAX_LINE_BYTES) this.read(chunk, start, end);
+      else {
+        this.carry(chunk.subarray(start, end));
+        this.read(this.carried, 0, this.carriedLength);
+        this.carriedLength = 0;
+      }
+    }
+    this.carry(chunk.subarray(start));
+    return this.takeItems();
+  }
+
+  end(): Item[] {
+    if (this.carried.subarray(0, this.carriedLength).some((byte) => byte > SPACE)) {
+      this.line.unterminated = true;
+      try {
+        this.read(this.carried, 0, this.carriedLength);
+      } catch (error) {
+        // Half a line is no fault of its own: it is where the file was cut off.
+        if (!(error instanceof DataError) || this.output.atEnd === undefined) throw error;
+      }
+    }
+    this.output.atEnd?.(this.line);
+    return this.takeItems();
+  }
+
+  takeNotices(): string[] {
+    return this.notices.splice(0);
+  }
+
+  private takeItems(): Item[] {
+    const { items } = this;
+    this.items = [];
+    return items;
+  }
+
+  private carry(bytes: Uint8Array): void {
+    if (this.carriedLength + bytes.length > MAX_LINE_BYTES) {
+      throw new DataError(`line ${this.line.number + 1}: longer than the limit of ${MAX_LINE_BYTES} bytes`);
+    }
+    this.carried.set(bytes, this.carriedLength);
+    this.carriedLength += bytes.length;
+  }
+
+  private read(bytes: Uint8Array, start: number, end: number): void {
+    // Control characters count as blanks here: carriage returns, DOS end-of-file marks and padding with zeros.
+    while (end > start && bytes[end - 1] <= SPACE) end--;
+    const { line } = this;
+    line.bytes = bytes;
+    line.start = start;
+    line.length = end - start;
+    line.number++;
+    this.reader.next(line);
+  }
+}
+
+function endsLinesWithReturn(head: Uint8Array): boolean {
+  return !head.includes(LINE_FEED) && head.subarray(0, -2).includes(CARRIAGE_RETURN);
+}

@@ -1,0 +1,46 @@
+import { antexParser } from '../../files/antex.js';
+import { blqParser } from '../../files/blq.js';
+import { FORMAT_NAMES, formatOf, type Format } from '../../files/recognise.js';
+import type { TextParser } from '../../files/text-parser.js';
+import type { Antenna, OceanLoading } from '../../gnss/calibrations.js';
+import { DataError } from '../../gnss/errors.js';
+import { faultIn, openContents } from './contents.js';
+
+/** The antennas of ANTEX files, in the order given. */
+export async function readAntennas(paths: readonly string[]): Promise<Antenna[]> {
+  const files: Antenna[][] = [];
+  for (const path of paths) files.push(await readTable(path, ['antex'], antexParser(), 'antenna that pcvd can use'));
+  return files.flat();
+}
+
+export function readOceanLoading(path: string): Promise<OceanLoading[]> {
+  // A table cut from a longer file need not start with a comment, which is all that marks the format.
+  return readTable(path, ['blq', 'unknown'], blqParser(), 'ocean loading table');
+}
+
+async function readTable<Item>(
+  path: string,
+  formats: Format[],
+  parser: TextParser<Item>,
+  itemName: string,
+): Promise<Item[]> {
+  try {
+    const contents = await openContents(path, () => {
+      throw new DataError('the gzip data are cut short');
+    });
+    try {
+      if (contents.head.length === 0) throw new DataError('is empty');
+      const format = formatOf(contents.head);
+      if (!formats.includes(format)) throw new DataError(`is ${FORMAT_NAMES[format]}, not ${FORMAT_NAMES[formats[0]]}`);
+      const batches: Item[][] = [];
+      for await (const chunk of contents.chunks) batches.push(parser.push(chunk));
+      const items = [...batches.flat(), ...parser.end()];
+      if (items.length === 0) throw new DataError(`holds no ${itemName}`);
+      return items;
+    } finally {
+      await contents.close();
+    }
+  } catch (error) {
+    throw faultIn(path, error);
+  }
+}

@@ -1,0 +1,130 @@
+/** A file's bytes as a stream, with compression undone and UTF-16 turned into UTF-8. */
+import { open } from 'node:fs/promises';
+import { getSystemErrorMap } from 'node:util';
+import { DataError } from '../../gnss/errors.js';
+import { encodingOf, HEAD_BYTES, packingOf, type Encoding } from '../../files/recognise.js';
+import { gunzip } from './gunzip.js';
+
+/** Real observation and orbit files shrink by a factor of 3 to 20. */
+export const MAX_COMPRESSION_RATIO = 200;
+/** Below this size any ratio is harmless. */
+const RATIO_GRACE_BYTES = 1 << 22;
+/** Browsers and web servers sometimes compress a compressed file again. */
+const MAX_PACKINGS = 2;
+const CHUNK_BYTES = 1 << 18;
+
+type Chunks = AsyncGenerator<Uint8Array>;
+
+export interface Contents {
+  /** Outermost first. */
+  readonly packings: readonly string[];
+  /** The first bytes, which `chunks` gives again. */
+  readonly head: Uint8Array;
+  readonly chunks: Chunks;
+  /** Of the file as it is stored. */
+  readonly bytesRead: () => number;
+  /** For a reader that does not take the chunks to their end. */
+  readonly close: () => Promise<void>;
+}
+
+/** Turns a fault in reading or writing into one that names the file. */
+export function faultIn(path: string, error: unknown): unknown {
+  if (error instanceof DataError) return new DataError(`${path}: ${error.message}`);
+  const { errno, code } = error as NodeJS.ErrnoException;
+  if (errno === undefined) return error;
+  const cause = code === 'EISDIR' ? 'is a folder, not a file' : getSystemErrorMap().get(errno)?.[1];
+  return new DataError(`${path}: ${cause ?? code ?? 'cannot be read'}`);
+}
+
+/** Faults are thrown as they come, for the caller to pass through `faultIn`. */
+export async function openContents(path: string, onCutShort: () => void): Promise<Contents> {
+  const file = await open(path);
+  let bytesRead = 0;
+  async function* stored(): Chunks {
+    for (;;) {
+      const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
+      const { bytesRead: length } = await file.read(chunk, 0, CHUNK_BYTES, null);
+      if (length === 0) return;
+      bytesRead += length;
+      yield chunk.subarray(0, length);
+    }
+  }
+
+  const layers: Chunks[] = [];
+  const close = async (): Promise<void> => {
+    for (const layer of layers) await layer.return(undefined);
+    await file.close();
+  };
+  const addLayer = async (chunks: Chunks): Promise<[Uint8Array, Chunks]> => {
+    layers.unshift(chunks);
+    return peek(chunks);
+  };
+
+  try {
+    let [head, chunks] = await addLayer(stored());
+    const packings: string[] = [];
+    for (let packing; (packing = packingOf(head)); packings.push(packing)) {
+      if (packing !== 'gzip' && packing !== 'compress') {
+        throw new DataError(`is packed with ${packing}; unpack it first (only gzip and .Z are read directly)`);
+      }
+      if (packings.length === MAX_PACKINGS) throw new DataError(`is compressed more than ${MAX_PACKINGS} times over`);
+      const unpacked = packing === 'gzip' ? gunzip(chunks, onCutShort) : uncompress(chunks);
+      [head, chunks] = await addLayer(limitRatio(unpacked, () => bytesRead));
+    }
+    const encoding = encodingOf(head);
+    if (encoding) [head, chunks] = await addLayer(toUtf8(chunks, encoding));
+    return { packings, head, chunks, bytesRead: () => bytesRead, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+/** The first bytes of a stream, and the whole stream again. */
+async function peek(chunks: Chunks): Promise<[Uint8Array, Chunks]> {
+  let head: Uint8Array = Buffer.alloc(0);
+  while (head.length < HEAD_BYTES) {
+    const next = await chunks.next();
+    if (next.done) break;
+    head = head.length === 0 ? next.value : Buffer.concat([head, next.value]);
+  }
+  async function* whole(): Chunks {
+    if (head.length > 0) yield head;
+    yield* chunks;
+  }
+  return [head, whole()];
+}
+
+async function* uncompress(chunks: Chunks): Chunks {
+  const { LzwDecoder } = await import('../../files/lzw.js');
+  const decoder = new LzwDecoder();
+  for await (const chunk of chunks) {
+    // A Buffer finds the ends of lines faster than a plain array does.
+    for (const piece of decoder.push(chunk)) yield Buffer.from(piece.buffer, piece.byteOffset, piece.length);
+  }
+}
+
+async function* limitRatio(chunks: Chunks, bytesRead: () => number): Chunks {
+  let bytesGiven = 0;
+  for await (const chunk of chunks) {
+    bytesGiven += chunk.length;
+    if (bytesGiven > Math.max(RATIO_GRACE_BYTES, MAX_COMPRESSION_RATIO * bytesRead())) {
+      throw new DataError(`expands past the limit of ${MAX_COMPRESSION_RATIO} times its size`);
+    }
+    yield chunk;
+  }
+}
+
+async function* toUtf8(chunks: Chunks, encoding: Encoding): Chunks {
+  if (encoding === 'utf-32') throw new DataError('is UTF-32 text; save it as UTF-8');
+  if (encoding === 'utf-8') {
+    let markBytes = 3;
+    for await (const chunk of chunks) {
+      yield chunk.subarray(markBytes);
+      markBytes = 0;
+    }
+  } else {
+    const decoder = new TextDecoder(encoding);
+    for await (const chunk of chunks) yield Buffer.from(decoder.decode(chunk, { stream: true }));
+  }
+}

@@ -1,0 +1,63 @@
+/** When the records and files of an input belong. */
+import type { GnssRecord } from '../../gnss/records.js';
+import { median } from '../../gnss/statistics.js';
+import type { InputFile, ReadOptions } from './input-file.js';
+
+/** A capture that has named no week in this many bytes is taken to name none. */
+const MAX_UNDATED_BYTES = 1 << 22;
+
+export interface Span {
+  readonly firstGpsSeconds: number;
+  readonly lastGpsSeconds: number;
+}
+
+/** The nearest whole second at which a record was observed or received, for the kinds that have one. */
+export function secondOf(record: GnssRecord): number | undefined {
+  switch (record.kind) {
+    case 'observations':
+      return record.epoch.time.seconds + Math.round(record.epoch.time.fraction);
+    case 'time':
+      return record.time.time.seconds + Math.round(record.time.time.fraction);
+    case 'b2b':
+      return record.frame.receivedGpsSeconds;
+    case 'precise':
+      return record.epoch.gpsSeconds;
+    default:
+      return undefined;
+  }
+}
+
+/** Reads a file only as far as its first timed record. */
+export async function firstSecondOf(file: InputFile, nearGpsSeconds: number | undefined): Promise<number | undefined> {
+  for await (const records of file.records({ onNotice: () => undefined, nearGpsSeconds })) {
+    for (const record of records) {
+      const gpsSeconds = secondOf(record);
+      if (gpsSeconds !== undefined) return gpsSeconds;
+    }
+  }
+  return undefined;
+}
+
+/** A date near the start of the first of these files that has one of its own. */
+export async function dateFrom(files: readonly InputFile[]): Promise<number | undefined> {
+  for (const file of files) {
+    for await (const records of file.records({ onNotice: () => undefined, undated: true })) {
+      const times = records.flatMap((record) =>
+        record.kind === 'ephemeris' ? record.ephemeris.toeGpsSeconds : (secondOf(record) ?? []),
+      );
+      // Navigation files often hold a few records that are weeks old.
+      if (times.length > 0) return Math.round(median(times));
+      if (file.isCapture && file.bytesRead > MAX_UNDATED_BYTES) break;
+    }
+  }
+  return undefined;
+}
+
+/** For a capture that names no week, the files beside it come before the caller's date. */
+export async function datedBy<Options extends ReadOptions>(
+  files: readonly InputFile[],
+  options: Options,
+): Promise<Options> {
+  if (files.length < 2 || !files.some((file) => file.isCapture)) return options;
+  return { ...options, nearGpsSeconds: (await dateFrom(files)) ?? options.nearGpsSeconds };
+}

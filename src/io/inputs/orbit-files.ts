@@ -1,0 +1,178 @@
+/** Feeds an orbit store from SP3 files, navigation files and captures as time advances. */
+import { DataError } from '../../gnss/errors.js';
+import type { GnssRecord } from '../../gnss/records.js';
+import { SECONDS_PER_DAY } from '../../gnss/time.js';
+import type { OrbitStore } from '../../orbits/orbit-store.js';
+import { datedBy, secondOf, type Span } from './dates.js';
+import { InputFile, type ReadOptions } from './input-file.js';
+
+/** An ephemeris serves for about two hours on either side of its reference time. */
+const EPHEMERIS_REACH_S = 7200;
+const EPHEMERIS_LEAD_S = 2 * EPHEMERIS_REACH_S;
+/** At the start of an arc, all the epochs of an interpolation lie ahead. */
+const PRECISE_LEAD_EPOCHS = 12;
+/** So many records, about a day's, stay in memory after the first reading. Other files are read again when due. */
+const MAX_KEPT_RECORDS = 20_000;
+
+interface DueRecord {
+  readonly dueGpsSeconds: number;
+  readonly record: GnssRecord;
+}
+
+/** One file's orbit records, in the order in which they fall due. */
+class Feed {
+  private index = 0;
+
+  constructor(
+    readonly span: Span,
+    /** Infinite once the file is used up. */
+    public dueGpsSeconds: number,
+    private batch: readonly DueRecord[],
+    private readonly rest: AsyncGenerator<DueRecord[]> | undefined,
+  ) {}
+
+  /** Undefined when the next batch has to be read. */
+  take(): GnssRecord | undefined {
+    const record = this.batch.at(this.index)?.record;
+    this.dueGpsSeconds = this.batch.at(++this.index)?.dueGpsSeconds ?? this.dueGpsSeconds;
+    return record;
+  }
+
+  async read(): Promise<void> {
+    const next = await this.rest?.next();
+    this.batch = next && !next.done ? next.value : [];
+    this.index = 0;
+    this.dueGpsSeconds = this.batch.at(0)?.dueGpsSeconds ?? Infinity;
+  }
+
+  async close(): Promise<void> {
+    this.dueGpsSeconds = Infinity;
+    this.batch = [];
+    await this.rest?.return(undefined);
+  }
+}
+
+export class OrbitFiles {
+  /** From the first to the last instant that any of the files has an orbit for. Undefined if there are no files. */
+  readonly span: Span | undefined;
+  /** The part of that span in which PPP-B2b frames were received. */
+  readonly b2bSpan: Span | undefined;
+  private dueGpsSeconds = -Infinity;
+
+  private constructor(
+    private feeds: Feed[],
+    private readonly store: Pick<OrbitStore, 'add'>,
+    b2bSpan: Span | undefined,
+  ) {
+    this.span = feeds.reduce<Span | undefined>(
+      (all, { span }) => widen(all, span.firstGpsSeconds, span.lastGpsSeconds),
+      undefined,
+    );
+    this.b2bSpan = b2bSpan;
+  }
+
+  /** Reads every file through, so that a fault in any of them shows now. */
+  static async open(
+    paths: readonly string[],
+    store: Pick<OrbitStore, 'add'>,
+    options: ReadOptions,
+  ): Promise<OrbitFiles> {
+    const files = await InputFile.openAll(paths);
+    return OrbitFiles.of(files, store, await datedBy(files, options));
+  }
+
+  static async of(
+    files: readonly InputFile[],
+    store: Pick<OrbitStore, 'add'>,
+    options: ReadOptions,
+  ): Promise<OrbitFiles> {
+    const stranger = files.find((file) => file.format !== 'navigation' && file.format !== 'sp3' && !file.isCapture);
+    if (stranger) throw stranger.mistakenFor('orbits');
+
+    const feeds: Feed[] = [];
+    const barren: string[] = [];
+    let b2bSpan: Span | undefined;
+    let room = MAX_KEPT_RECORDS;
+    for (const file of files.toSorted((a, b) => (a.path < b.path ? -1 : 1))) {
+      let span: Span | undefined;
+      let firstDue: number | undefined;
+      let kept: DueRecord[] | undefined = [];
+      for await (const batch of dueRecords(file, options)) {
+        firstDue ??= batch[0].dueGpsSeconds;
+        for (const { record } of batch) {
+          const reachS = record.kind === 'ephemeris' ? EPHEMERIS_REACH_S : 0;
+          const gpsSeconds = record.kind === 'ephemeris' ? record.ephemeris.toeGpsSeconds : (secondOf(record) ?? 0);
+          span = widen(span, gpsSeconds - reachS, gpsSeconds + reachS);
+          if (record.kind === 'b2b') b2bSpan = widen(b2bSpan, gpsSeconds, gpsSeconds);
+        }
+        kept = kept && kept.length + batch.length <= room ? kept.concat(batch) : undefined;
+      }
+      if (span === undefined || firstDue === undefined)
+        barren.push(`${file.path}: holds no BeiDou, GPS or Galileo orbit`);
+      else {
+        // An SP3 epoch holds some hundred positions, against an ephemeris's thirty numbers.
+        room -= (kept?.length ?? 0) * (file.format === 'sp3' ? 20 : 1);
+        const again = kept ? undefined : dueRecords(file, { ...options, onNotice: () => undefined });
+        feeds.push(new Feed(span, firstDue, kept ?? [], again));
+      }
+    }
+    if (feeds.length === 0 && barren.length > 0) throw new DataError(barren[0]);
+    for (const text of barren) options.onNotice(text);
+    feeds.sort((a, b) => a.span.firstGpsSeconds - b.span.firstGpsSeconds);
+    return new OrbitFiles(feeds, store, b2bSpan);
+  }
+
+  /** Gives the store what it needs for this epoch. A capture's records come no sooner than they were received. */
+  async advanceTo(gpsSeconds: number): Promise<void> {
+    if (gpsSeconds < this.dueGpsSeconds) return;
+    for (const feed of this.feeds) if (feed.span.lastGpsSeconds < gpsSeconds - SECONDS_PER_DAY) await feed.close();
+    this.feeds = this.feeds.filter((feed) => feed.dueGpsSeconds < Infinity);
+    for (;;) {
+      // On a tie the earlier file goes first, so that at a seam the later one has the last word.
+      const next = this.feeds.reduce<Feed | undefined>(
+        (best, feed) => (best && best.dueGpsSeconds <= feed.dueGpsSeconds ? best : feed),
+        undefined,
+      );
+      this.dueGpsSeconds = next?.dueGpsSeconds ?? Infinity;
+      if (!next || gpsSeconds < this.dueGpsSeconds) return;
+      const record = next.take();
+      if (record) this.store.add(record);
+      else await next.read();
+    }
+  }
+
+  /** Releases the captures that were not read to their end. */
+  async close(): Promise<void> {
+    for (const feed of this.feeds) await feed.close();
+  }
+}
+
+function widen(span: Span | undefined, firstGpsSeconds: number, lastGpsSeconds: number): Span {
+  return {
+    firstGpsSeconds: Math.min(firstGpsSeconds, span?.firstGpsSeconds ?? Infinity),
+    lastGpsSeconds: Math.max(lastGpsSeconds, span?.lastGpsSeconds ?? -Infinity),
+  };
+}
+
+/** No batch is empty. */
+async function* dueRecords(file: InputFile, options: ReadOptions): AsyncGenerator<DueRecord[]> {
+  let batch: DueRecord[] = [];
+  let receivedGpsSeconds: number | undefined;
+  for await (const records of file.records(options)) {
+    for (const record of records) {
+      receivedGpsSeconds = secondOf(record) ?? receivedGpsSeconds;
+      if (record.kind === 'ephemeris') {
+        batch.push({ dueGpsSeconds: receivedGpsSeconds ?? record.ephemeris.toeGpsSeconds - EPHEMERIS_LEAD_S, record });
+      } else if (record.kind === 'b2b') {
+        batch.push({ dueGpsSeconds: record.frame.receivedGpsSeconds, record });
+      } else if (record.kind === 'precise' && record.epoch.satellites.length > 0) {
+        batch.push({ dueGpsSeconds: record.epoch.gpsSeconds - PRECISE_LEAD_EPOCHS * record.epoch.intervalS, record });
+      }
+    }
+    // Navigation files are often sorted by satellite, and have to be read whole.
+    if (file.format === 'navigation' || batch.length === 0) continue;
+    yield batch;
+    batch = [];
+  }
+  if (batch.length > 0) yield batch.sort((a, b) => a.dueGpsSeconds - b.dueGpsSeconds);
+}
