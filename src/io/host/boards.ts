@@ -1,0 +1,46 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { parse } from 'smol-toml';
+import { z } from 'zod';
+import { DataError, messageOf } from '../../gnss/errors.js';
+import { readIfPresent } from './system-files.js';
+
+const BOARDS_DIR = fileURLToPath(new URL('../../../boards', import.meta.url));
+const FALLBACK_FILE = 'generic.toml';
+
+const boardSchema = z.strictObject({
+  name: z.string(),
+  /** The device tree's names for the board. */
+  compatible: z.array(z.string()),
+  /** The UART on the header. */
+  uart: z.string().optional(),
+  /** The label of the header's GPIO chip, whose number changes between kernels. */
+  gpio_chip: z.string().optional(),
+  pps_line: z.int().min(0).optional(),
+  /** The lines of the firmware's config.txt that provide the UART and the kernel's PPS device. */
+  config_txt: z.array(z.string()),
+});
+
+export type Board = z.infer<typeof boardSchema>;
+
+function readBoard(path: string): Board {
+  try {
+    return boardSchema.parse(parse(readFileSync(path, 'utf8')));
+  } catch (error) {
+    const issue = error instanceof z.ZodError ? error.issues[0] : undefined;
+    const cause = issue ? [...issue.path, issue.message].join(': ') : messageOf(error).split('\n')[0];
+    throw new DataError(`${path}: ${cause}`);
+  }
+}
+
+/** The board that the device tree below `root` names, or the generic host. */
+export function detectBoard(root = '/', boardsDir = BOARDS_DIR): Board {
+  const boards = readdirSync(boardsDir)
+    .filter((file) => file.endsWith('.toml'))
+    .map((file) => readBoard(join(boardsDir, file)));
+  // The most specific name comes first: a carrier board, then its module, then the processor.
+  const names = readIfPresent(join(root, 'sys/firmware/devicetree/base/compatible'))?.split('\0') ?? [];
+  const matches = names.flatMap((name) => boards.filter(({ compatible }) => compatible.includes(name)));
+  return matches.at(0) ?? readBoard(join(boardsDir, FALLBACK_FILE));
+}

@@ -1,0 +1,70 @@
+/** From edges and the receiver's records to `pps` messages. All times are on the monotonic clock. */
+import type { GnssRecord } from '../gnss/records.js';
+import { formatUtc } from '../gnss/time.js';
+import type { PpsMessage } from '../wire/pps-message.js';
+import { PulseSeconds } from './pulse-seconds.js';
+import { PulseTrain, type Edge } from './pulse-train.js';
+
+export interface PulseReading {
+  readonly message: PpsMessage;
+  /** The pulse by the host's clock. */
+  readonly systemNs: bigint;
+}
+
+export type PulseFault = 'silent' | 'irregular' | 'no-time' | 'ambiguous';
+
+/** Long enough to find a train, and to pass over a few missing pulses without a word. */
+const PATIENCE_S = 6;
+
+export class PulseMeter {
+  private readonly train = new PulseTrain();
+  private readonly seconds = new PulseSeconds();
+  private lastEdgeS = -Infinity;
+  private lastPulseS = -Infinity;
+  private lastReadingS: number;
+  private namingFault: PulseFault = 'no-time';
+
+  constructor(startS: number) {
+    this.lastReadingS = startS;
+  }
+
+  push(record: GnssRecord, atS: number): void {
+    this.seconds.push(record, atS);
+  }
+
+  advance(edges: readonly Edge[], source: PpsMessage['source'], nowS: number): PulseReading[] {
+    if (edges.length > 0) this.lastEdgeS = nowS;
+    return this.train.advance(edges, nowS).flatMap((pulse) => {
+      this.lastPulseS = nowS;
+      const second = this.seconds.name(pulse);
+      if (typeof second === 'string') {
+        this.namingFault = second;
+        return [];
+      }
+      this.lastReadingS = nowS;
+      const message: PpsMessage = {
+        time: formatUtc(second.gpsSeconds, second.leapSeconds),
+        gps_seconds: second.gpsSeconds,
+        source,
+        clock_error_ns: second.clockErrorNs,
+        jitter_ns: Math.round(pulse.jitterNs),
+        pulses: pulse.count,
+        ...this.counts(pulse.monotonicS),
+        ...(second.lateNs !== undefined && { qerr_ns: Math.round(second.lateNs * 1000) / 1000 }),
+      };
+      return [{ message, systemNs: pulse.systemNs }];
+    });
+  }
+
+  counts(nowS: number): Pick<PpsMessage, 'missed_pulses' | 'false_pulses'> {
+    return { missed_pulses: this.train.missedPulses(nowS), false_pulses: this.train.falsePulses };
+  }
+
+  /** Why there have been no readings for a while. */
+  fault(nowS: number): PulseFault | undefined {
+    const sinceS = nowS - PATIENCE_S;
+    if (this.lastReadingS > sinceS) return undefined;
+    if (this.lastPulseS > sinceS) return this.namingFault;
+    return this.lastEdgeS > sinceS ? 'irregular' : 'silent';
+  }
+}
