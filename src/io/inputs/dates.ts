@@ -1,6 +1,7 @@
 /** When the records and files of an input belong. */
 import type { GnssRecord } from '../../gnss/records.js';
 import { median } from '../../gnss/statistics.js';
+import { formatGps } from '../../gnss/time.js';
 import type { InputFile, ReadOptions } from './input-file.js';
 
 /** A capture that has named no week in this many bytes is taken to name none. */
@@ -9,6 +10,17 @@ const MAX_UNDATED_BYTES = 1 << 22;
 export interface Span {
   readonly firstGpsSeconds: number;
   readonly lastGpsSeconds: number;
+}
+
+export function widen(span: Span | undefined, firstGpsSeconds: number, lastGpsSeconds = firstGpsSeconds): Span {
+  return {
+    firstGpsSeconds: Math.min(firstGpsSeconds, span?.firstGpsSeconds ?? Infinity),
+    lastGpsSeconds: Math.max(lastGpsSeconds, span?.lastGpsSeconds ?? -Infinity),
+  };
+}
+
+export function describeSpan({ firstGpsSeconds, lastGpsSeconds }: Span): string {
+  return `${formatGps(firstGpsSeconds)} to ${formatGps(lastGpsSeconds)}`;
 }
 
 /** The nearest whole second at which a record was observed or received, for the kinds that have one. */

@@ -127,3 +127,9 @@ export class InputFile {
     }
   }
 }
+
+/** Names some files in a message, briefly. */
+export function nameOfAll(files: readonly InputFile[]): string {
+  if (files.length > 2) return `${files[0].path} and ${files.length - 1} more`;
+  return files.map(({ path }) => path).join(' and ');
+}

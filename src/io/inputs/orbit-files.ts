@@ -3,7 +3,7 @@ import { DataError } from '../../gnss/errors.js';
 import type { GnssRecord } from '../../gnss/records.js';
 import { SECONDS_PER_DAY } from '../../gnss/time.js';
 import type { OrbitStore } from '../../orbits/orbit-store.js';
-import { datedBy, secondOf, type Span } from './dates.js';
+import { datedBy, secondOf, widen, type Span } from './dates.js';
 import { InputFile, type ReadOptions } from './input-file.js';
 
 /** An ephemeris serves for about two hours on either side of its reference time. */
@@ -103,7 +103,7 @@ export class OrbitFiles {
           const reachS = record.kind === 'ephemeris' ? EPHEMERIS_REACH_S : 0;
           const gpsSeconds = record.kind === 'ephemeris' ? record.ephemeris.toeGpsSeconds : (secondOf(record) ?? 0);
           span = widen(span, gpsSeconds - reachS, gpsSeconds + reachS);
-          if (record.kind === 'b2b') b2bSpan = widen(b2bSpan, gpsSeconds, gpsSeconds);
+          if (record.kind === 'b2b') b2bSpan = widen(b2bSpan, gpsSeconds);
         }
         kept = kept && kept.length + batch.length <= room ? kept.concat(batch) : undefined;
       }
@@ -145,13 +145,6 @@ export class OrbitFiles {
   async close(): Promise<void> {
     for (const feed of this.feeds) await feed.close();
   }
-}
-
-function widen(span: Span | undefined, firstGpsSeconds: number, lastGpsSeconds: number): Span {
-  return {
-    firstGpsSeconds: Math.min(firstGpsSeconds, span?.firstGpsSeconds ?? Infinity),
-    lastGpsSeconds: Math.max(lastGpsSeconds, span?.lastGpsSeconds ?? -Infinity),
-  };
 }
 
 /** No batch is empty. */

@@ -5,7 +5,7 @@ import { systemOf } from '../../gnss/satellites.js';
 import { formatGps, type GpsTime } from '../../gnss/time.js';
 import { norm, subtract } from '../../gnss/vector.js';
 import { datedBy, firstSecondOf } from './dates.js';
-import { InputFile, type ReadOptions } from './input-file.js';
+import { InputFile, nameOfAll, type ReadOptions } from './input-file.js';
 import { isLater, mergeInTime, type Source } from './merge.js';
 
 /** Header positions are often code solutions, but never this far off. */
@@ -59,10 +59,9 @@ export async function* stationRecords(
 }
 
 function whyNoObservations(files: readonly InputFile[]): string {
-  const subject = files.length === 1 ? files[0].path : `${files[0].path} and ${files.length - 1} more`;
   const messages = [...new Set(files.flatMap((file) => [...(file.statistics?.messages.keys() ?? [])]))];
   const shown = [...messages.slice(0, 6), ...(messages.length > 6 ? ['others'] : [])].join(', ');
-  return `${subject}: no observations${messages.length > 0 ? ` among the messages found (${shown})` : ' after the header'}`;
+  return `${nameOfAll(files)}: no observations${messages.length > 0 ? ` among the messages found (${shown})` : ' after the header'}`;
 }
 
 /** A file's records, of the wanted systems, less the epochs that repeat or go back in time. */

@@ -1,0 +1,20 @@
+/** Parsers for the option values that several commands take. */
+import { InvalidArgumentError } from 'commander';
+import { GPS_EPOCH_UNIX_S } from '../gnss/time.js';
+
+export function numberFrom(low: number, high: number, whole = false): (text: string) => number {
+  return (text) => {
+    const value = text.trim() === '' ? NaN : Number(text);
+    if (value >= low && value <= high && (!whole || Number.isInteger(value))) return value;
+    throw new InvalidArgumentError(`Give a ${whole ? 'whole ' : ''}number from ${low} to ${high}.`);
+  };
+}
+
+/** The GPS seconds of that day's noon. */
+export function parseDate(text: string): number {
+  const unixMs = /^\d{4}-\d\d-\d\d$/.test(text) ? Date.parse(`${text}T12:00:00Z`) : NaN;
+  const gpsSeconds = unixMs / 1000 - GPS_EPOCH_UNIX_S;
+  // Date.parse takes 30 February for a day in March.
+  if (gpsSeconds >= 0 && new Date(unixMs).toISOString().startsWith(text)) return gpsSeconds;
+  throw new InvalidArgumentError('Give a date from 1980-01-06 on, as YYYY-MM-DD.');
+}

@@ -1,0 +1,39 @@
+import { Command } from 'commander';
+import { UsageError } from '../../gnss/errors.js';
+import { SECONDS_PER_DAY } from '../../gnss/time.js';
+import { numberFrom, parseDate } from '../arguments.js';
+import { Progress } from '../progress.js';
+
+interface Options {
+  obs?: string;
+  sp3?: string;
+  interval?: number;
+  date?: number;
+}
+
+async function run(inputs: string[], { obs, sp3, interval, date }: Options): Promise<void> {
+  const hasOutput = obs !== undefined || sp3 !== undefined;
+  if (interval !== undefined && !hasOutput) throw new UsageError('--interval needs --obs or --sp3');
+  const { convert, summaries } = await import('../../service/convert/convert.js');
+  const progress = new Progress('converting');
+  const options = { onNotice: progress.onNotice, onProgress: progress.onProgress, nearGpsSeconds: date };
+  try {
+    if (hasOutput) await convert({ inputs, obs, sp3, intervalS: interval }, options);
+    else for await (const text of summaries(inputs, options)) process.stdout.write(text);
+  } finally {
+    progress.clear();
+  }
+}
+
+export const command = new Command('convert')
+  .description('write RINEX observations or PPP-B2b orbits; with no output, say what the files hold')
+  .argument('<file...>', 'raw captures, RINEX observations and RINEX navigation files, in any order')
+  .option('--obs <out>', 'write the observations as RINEX 3.04 (- for standard output)')
+  .option('--sp3 <out>', 'write the B2b-corrected orbits as SP3 (- for standard output)')
+  .option(
+    '--interval <s>',
+    'seconds between epochs (default: every observation; 300 for orbits)',
+    numberFrom(1, SECONDS_PER_DAY, true),
+  )
+  .option('--date <yyyy-mm-dd>', 'the day on which a capture that names no week starts (RTCM 3)', parseDate)
+  .action(run);
