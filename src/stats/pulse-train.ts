@@ -45,7 +45,11 @@ export class PulseTrain {
 
   /** Takes the edges since the last call, in order, and returns those that have now proved to be pulses. */
   advance(edges: readonly Edge[], nowS: number): Pulse[] {
-    this.unjudged.push(...edges);
+    for (const edge of edges) {
+      // Setting the date back between an edge and its reading puts that edge into the future.
+      if (edge.monotonicS > nowS + TOLERANCE_S) this.falsePulses++;
+      else this.unjudged.push(edge);
+    }
     const pulses: Pulse[] = [];
     let judged = 0;
     for (const edge of this.unjudged) {
