@@ -9,7 +9,7 @@ export interface B2bOrbitEntry {
   readonly iodCorr: number;
   /** Undefined where any of the three holds the "absent" value. */
   readonly correctionM: { readonly radial: number; readonly along: number; readonly cross: number } | undefined;
-  /** Class times 8 plus value. */
+  /** Class times 8 plus value. 0 means unknown and 63 worse than 5.5 m. */
   readonly uraIndex: number;
 }
 

@@ -73,3 +73,14 @@ export function isPlausible(elements: KeplerElements): boolean {
     eccentricity < 0.5
   );
 }
+
+/** Equal for two ephemerides with the same orbit and clock. */
+export function fingerprintOf(e: KeplerElements): string {
+  return [
+    [e.toeGpsSeconds, e.semiMajorAxisM, e.semiMajorAxisRateMps, e.eccentricity, e.perigeeRad],
+    [e.meanAnomalyRad, e.meanMotionDeltaRadPerS, e.meanMotionRateRadPerS2],
+    [e.nodeRad, e.nodeRateRadPerS, e.inclinationRad, e.inclinationRateRadPerS],
+    [e.cucRad, e.cusRad, e.crcM, e.crsM, e.cicRad, e.cisRad],
+    [e.tocGpsSeconds, e.clockBiasS, e.clockDriftSPerS, e.clockDriftRateSPerS2],
+  ].join();
+}

@@ -1,10 +1,10 @@
 import type { Ephemeris } from '../gnss/ephemeris.js';
 import type { SatelliteId } from '../gnss/satellites.js';
-import { isPlausible } from './kepler-fields.js';
+import { fingerprintOf, isPlausible } from './kepler-fields.js';
 
 /** Issue numbers recur, so pages that lie further apart than this are not put together. */
 const PAGE_LIFE_S = 600;
-/** An unchanged ephemeris is reported again after this long, so that any such stretch of the output holds it. */
+/** An unchanged ephemeris is reported again after this long, which confirms it and keeps its health up to date. */
 const REPEAT_S = 600;
 
 interface Page {
@@ -38,13 +38,13 @@ export class PageCollector {
     return found.every((bits) => bits !== undefined) ? found : undefined;
   }
 
-  /** The ephemeris, unless it is nonsense or was just reported. */
+  /** The ephemeris, unless it was just reported or is nonsense. A warning of ill health always passes. */
   report(ephemeris: Ephemeris, receivedGpsSeconds: number): Ephemeris | undefined {
-    const { satellite, iodc, healthy, toeGpsSeconds, meanAnomalyRad, clockBiasS } = ephemeris;
-    const content = [iodc, healthy, toeGpsSeconds, meanAnomalyRad, clockBiasS].join();
+    const { satellite, iodc, healthy } = ephemeris;
+    const content = [iodc, healthy, fingerprintOf(ephemeris)].join();
     const last = this.reports.get(satellite);
     const repeated = last?.content === content && Math.abs(receivedGpsSeconds - last.receivedGpsSeconds) < REPEAT_S;
-    if (repeated || !isPlausible(ephemeris)) return undefined;
+    if (repeated || (healthy && !isPlausible(ephemeris))) return undefined;
     this.reports.set(satellite, { content, receivedGpsSeconds });
     return ephemeris;
   }

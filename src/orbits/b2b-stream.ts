@@ -48,7 +48,7 @@ export class B2bStream {
 
   add(frame: B2bFrame): void {
     this.frames.splice(countUpTo(this.frames, frame.receivedGpsSeconds, receivedAt), 0, frame);
-    if (this.frames.length > MAX_FRAMES) this.frames.splice(0, MASK_VALIDITY_S);
+    if (this.frames.length > MAX_FRAMES) this.frames.splice(0, MAX_FRAMES / 100);
   }
 
   forgetBefore(gpsSeconds: number): void {

@@ -2,6 +2,7 @@
 import type { Ephemeris, EphemerisMessage } from '../gnss/ephemeris.js';
 import { SECONDS_PER_DAY } from '../gnss/time.js';
 import { isPlausible } from '../navigation/kepler-fields.js';
+import { Issue } from './issue.js';
 import { countUpTo } from './sorted.js';
 
 const HOUR_S = 3600;
@@ -18,26 +19,18 @@ interface Usage {
 
 const BEIDOU = { minAgeS: -HOUR_S, maxAgeS: 2 * HOUR_S, firstSentAgeS: 0 };
 /** Galileo fits its orbits from toe onwards, and they degrade quickly before it. */
-const GALILEO = { minAgeS: -600, maxAgeS: 3 * HOUR_S, firstSentAgeS: 600 };
+const GALILEO = { minAgeS: -HOUR_S / 2, maxAgeS: 3 * HOUR_S, firstSentAgeS: 600 };
 const USAGE: Readonly<Record<EphemerisMessage, Usage>> = {
   LNAV: { minAgeS: -2 * HOUR_S, maxAgeS: 2 * HOUR_S, firstSentAgeS: -2 * HOUR_S, rank: 0 },
   INAV: { ...GALILEO, rank: 0 },
   FNAV: { ...GALILEO, rank: 0 },
-  CNV1: { ...BEIDOU, rank: 1 },
+  CNV1: { ...BEIDOU, maxAgeS: 3 * HOUR_S, rank: 1 },
   D1: { ...BEIDOU, rank: 0 },
   D2: { ...BEIDOU, rank: 0 },
 };
 
 /** Nothing further from an instant than this bears on it. BeiDou's issue numbers recur after a day. */
 const REACH_S = 4 * HOUR_S;
-
-/** One ephemeris, however often it was reported. */
-interface Entry {
-  readonly ephemeris: Ephemeris;
-  readonly usage: Usage;
-  firstSentGpsSeconds: number;
-  lastSentGpsSeconds: number;
-}
 
 /** The time between two unhealthy flags. An orbit from outside it may lie across a manoeuvre. */
 interface HealthySpan {
@@ -47,7 +40,7 @@ interface HealthySpan {
 
 const ALWAYS: HealthySpan = { afterGpsSeconds: -Infinity, beforeGpsSeconds: Infinity };
 
-const toeOf = (entry: Entry): number => entry.ephemeris.toeGpsSeconds;
+const toeOf = (issue: Issue): number => issue.ephemeris.toeGpsSeconds;
 
 /** Files mark an unknown time of transmission with zero or a huge number, or put it in the wrong week. */
 function sentAt({ transmittedGpsSeconds, toeGpsSeconds, message }: Ephemeris): number {
@@ -56,35 +49,19 @@ function sentAt({ transmittedGpsSeconds, toeGpsSeconds, message }: Ephemeris): n
   return toeGpsSeconds + (credible ? ageS : USAGE[message].firstSentAgeS);
 }
 
-/** Zero for two reports of one ephemeris; otherwise an order that puts the later toe last. */
-function compareContent(a: Ephemeris, b: Ephemeris): number {
-  return (
-    a.toeGpsSeconds - b.toeGpsSeconds ||
-    Number(a.message > b.message) - Number(a.message < b.message) ||
-    a.iodc - b.iodc ||
-    a.meanAnomalyRad - b.meanAnomalyRad ||
-    a.semiMajorAxisM - b.semiMajorAxisM ||
-    a.clockBiasS - b.clockBiasS
-  );
-}
-
-/** The last time, up to an instant, at which an entry is known to have been sent; failing that, the first after it. */
-function sentNearest(entry: Entry, gpsSeconds: number): number {
-  return entry.lastSentGpsSeconds <= gpsSeconds ? entry.lastSentGpsSeconds : entry.firstSentGpsSeconds;
-}
-
-/** What a receiver would hold: the newest that has been sent, or else the next to come. A tie goes to `entry`. */
-function supersedes(entry: Entry, rival: Entry, gpsSeconds: number): boolean {
-  if (entry.usage.rank !== rival.usage.rank) return entry.usage.rank > rival.usage.rank;
-  const leadS = entry.firstSentGpsSeconds - rival.firstSentGpsSeconds;
-  const bothSent = Math.max(entry.firstSentGpsSeconds, rival.firstSentGpsSeconds) <= gpsSeconds;
+/** What a receiver would hold: the newest that has been sent, or else the next to come. A tie goes to `issue`. */
+function supersedes(issue: Issue, rival: Issue, gpsSeconds: number): boolean {
+  const rankLead = USAGE[issue.ephemeris.message].rank - USAGE[rival.ephemeris.message].rank;
+  if (rankLead !== 0) return rankLead > 0;
+  const leadS = issue.firstSentGpsSeconds - rival.firstSentGpsSeconds;
+  const bothSent = Math.max(issue.firstSentGpsSeconds, rival.firstSentGpsSeconds) <= gpsSeconds;
   return bothSent ? leadS >= 0 : leadS <= 0;
 }
 
 export class EphemerisHistory {
-  /** Both in the order of `compareContent`. */
-  private healthy: Entry[] = [];
-  private unhealthy: Entry[] = [];
+  /** Both in the order of `Issue.compareTo`. */
+  private healthy: Issue[] = [];
+  private unhealthy: Issue[] = [];
 
   get isEmpty(): boolean {
     return this.healthy.length === 0 && this.unhealthy.length === 0;
@@ -93,36 +70,25 @@ export class EphemerisHistory {
   add(ephemeris: Ephemeris): void {
     // A warning counts even if the orbit beside it is blank.
     if (ephemeris.healthy ? !isPlausible(ephemeris) : !Number.isFinite(ephemeris.toeGpsSeconds)) return;
-    const entries = ephemeris.healthy ? this.healthy : this.unhealthy;
-    const sentGpsSeconds = sentAt(ephemeris);
-    let index = countUpTo(entries, ephemeris.toeGpsSeconds, toeOf);
-    while (index > 0 && compareContent(entries[index - 1].ephemeris, ephemeris) > 0) index--;
-
-    if (index > 0 && compareContent(entries[index - 1].ephemeris, ephemeris) === 0) {
-      const known = entries[index - 1];
-      known.firstSentGpsSeconds = Math.min(known.firstSentGpsSeconds, sentGpsSeconds);
-      known.lastSentGpsSeconds = Math.max(known.lastSentGpsSeconds, sentGpsSeconds);
-    } else {
-      const usage = USAGE[ephemeris.message];
-      entries.splice(index, 0, {
-        ephemeris,
-        usage,
-        firstSentGpsSeconds: sentGpsSeconds,
-        lastSentGpsSeconds: sentGpsSeconds,
-      });
-    }
+    const issues = ephemeris.healthy ? this.healthy : this.unhealthy;
+    let index = countUpTo(issues, ephemeris.toeGpsSeconds, toeOf);
+    while (index > 0 && issues[index - 1].compareTo(ephemeris) > 0) index--;
+    if (index > 0 && issues[index - 1].compareTo(ephemeris) === 0)
+      issues[index - 1].addReport(ephemeris, sentAt(ephemeris));
+    else issues.splice(index, 0, new Issue(ephemeris, sentAt(ephemeris)));
   }
 
   /** The ephemeris to use without a correction. */
   current(gpsSeconds: number): Ephemeris | undefined {
-    return this.best(gpsSeconds, this.healthySpan(gpsSeconds), (entry) => {
-      const ageS = gpsSeconds - toeOf(entry);
-      return ageS >= entry.usage.minAgeS && ageS <= entry.usage.maxAgeS;
+    return this.best(gpsSeconds, this.healthySpan(gpsSeconds), (issue) => {
+      const ageS = gpsSeconds - toeOf(issue);
+      const { minAgeS, maxAgeS } = USAGE[issue.ephemeris.message];
+      return ageS >= minAgeS && ageS <= maxAgeS;
     });
   }
 
   /** The ephemeris that a correction names. It may be older than a sound one, since the correction takes up its error. */
-  issue(message: EphemerisMessage, iodc: number, gpsSeconds: number): Ephemeris | undefined {
+  named(message: EphemerisMessage, iodc: number, gpsSeconds: number): Ephemeris | undefined {
     const span = this.healthySpan(gpsSeconds);
     return this.best(gpsSeconds, span, ({ ephemeris }) => ephemeris.iodc === iodc && ephemeris.message === message);
   }
@@ -134,25 +100,25 @@ export class EphemerisHistory {
 
   forgetBefore(gpsSeconds: number): void {
     const oldestGpsSeconds = gpsSeconds - REACH_S;
-    this.healthy = this.healthy.filter((entry) => toeOf(entry) >= oldestGpsSeconds);
+    this.healthy = this.healthy.filter((issue) => toeOf(issue) >= oldestGpsSeconds);
     // GPS sends an ephemeris before its toe, so a flag must outlast the orbits that it bars.
-    this.unhealthy = this.unhealthy.filter((entry) => entry.lastSentGpsSeconds >= oldestGpsSeconds - REACH_S);
+    this.unhealthy = this.unhealthy.filter((issue) => issue.lastSentGpsSeconds >= oldestGpsSeconds - REACH_S);
   }
 
   private best(
     gpsSeconds: number,
     span: HealthySpan | undefined,
-    suits: (entry: Entry) => boolean,
+    suits: (issue: Issue) => boolean,
   ): Ephemeris | undefined {
     if (span === undefined) return undefined;
     const { healthy } = this;
-    let best: Entry | undefined;
+    let best: Issue | undefined;
     const first = countUpTo(healthy, gpsSeconds - REACH_S, toeOf);
     for (let index = first; index < healthy.length && toeOf(healthy[index]) < gpsSeconds + REACH_S; index++) {
-      const entry = healthy[index];
-      const sentGpsSeconds = sentNearest(entry, gpsSeconds);
-      if (sentGpsSeconds <= span.afterGpsSeconds || sentGpsSeconds >= span.beforeGpsSeconds || !suits(entry)) continue;
-      if (best === undefined || supersedes(entry, best, gpsSeconds)) best = entry;
+      const issue = healthy[index];
+      const sentGpsSeconds = issue.sentNearest(gpsSeconds);
+      if (sentGpsSeconds <= span.afterGpsSeconds || sentGpsSeconds >= span.beforeGpsSeconds || !suits(issue)) continue;
+      if (best === undefined || supersedes(issue, best, gpsSeconds)) best = issue;
     }
     return best?.ephemeris;
   }

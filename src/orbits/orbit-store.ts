@@ -124,7 +124,7 @@ export class OrbitStore {
     for (const { stream, orbits } of this.b2b.offersAt(gpsSeconds)) {
       for (const correction of orbits.get(holdings.slot) ?? []) {
         const message = CORRECTED_MESSAGES[systemOf(satellite)];
-        const ephemeris = holdings.ephemerides.issue(message, correction.iodn, gpsSeconds);
+        const ephemeris = holdings.ephemerides.named(message, correction.iodn, gpsSeconds);
         if (ephemeris !== undefined) return { ephemeris, correction, stream };
       }
     }

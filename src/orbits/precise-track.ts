@@ -1,6 +1,6 @@
 /** One satellite's precise orbit and clock, interpolated between the epochs of SP3 files. */
 import type { SatelliteState } from '../gnss/orbit.js';
-import { addScaled, norm, scale, subtract, type Vector } from '../gnss/vector.js';
+import { norm, scale, subtract, type Vector } from '../gnss/vector.js';
 import { countUpTo } from './sorted.js';
 
 export interface PreciseNode {
@@ -78,17 +78,22 @@ function segmentOf(arc: readonly PreciseNode[], index: number): Segment {
 
 function evaluate({ start, orbit, clockS, clockDriftSPerS }: Segment, gpsSeconds: number): SatelliteState | undefined {
   if (orbit === undefined) return undefined;
-  let positionM: Vector = [0, 0, 0];
-  let velocityMps: Vector = [0, 0, 0];
+  // Horner's scheme for the value and its derivative, on plain numbers since every satellite passes here at each epoch.
+  let [x, y, z, xRate, yRate, zRate] = [0, 0, 0, 0, 0, 0];
   for (let k = orbit.coefficients.length - 1; k >= 0; k--) {
     const sinceNodeS = gpsSeconds - orbit.nodeGpsSeconds[k];
-    velocityMps = addScaled(positionM, velocityMps, sinceNodeS);
-    positionM = addScaled(orbit.coefficients[k], positionM, sinceNodeS);
+    const coefficient = orbit.coefficients[k];
+    xRate = xRate * sinceNodeS + x;
+    yRate = yRate * sinceNodeS + y;
+    zRate = zRate * sinceNodeS + z;
+    x = x * sinceNodeS + coefficient[0];
+    y = y * sinceNodeS + coefficient[1];
+    z = z * sinceNodeS + coefficient[2];
   }
   return {
     source: 'precise',
-    positionM,
-    velocityMps,
+    positionM: [x, y, z],
+    velocityMps: [xRate, yRate, zRate],
     centreOfMass: start.centreOfMass,
     clockS: clockS === undefined ? undefined : clockS + clockDriftSPerS * (gpsSeconds - start.gpsSeconds),
     clockDriftSPerS,
