@@ -1,0 +1,68 @@
+import { join, resolve } from 'node:path';
+import { SECONDS_PER_DAY } from '../../gnss/time.js';
+import type { ExchangeStorage } from '../../link/exchange/storage.js';
+import type { OffsetMessage } from '../../wire/messages.js';
+import { DiskJournal } from './disk-journal.js';
+import { readIfThere, replaceFile } from './durable-file.js';
+import { lockFolder } from './folder-lock.js';
+import { withCrc, withoutCrc } from './journal-format.js';
+import { OffsetFiles } from './offset-files.js';
+
+export interface StorageLimits {
+  readonly journalDays?: number;
+  readonly journalBytes?: number;
+}
+
+const LINK_MAGIC = Buffer.from('PCVDLINK');
+
+/** A node's storage folder. Throws a ConfigError if another process holds it. */
+export class DiskStorage implements ExchangeStorage {
+  readonly journal: DiskJournal;
+  private readonly folder: string;
+  private readonly offsets = new Map<string, OffsetFiles>();
+  private unlock: (() => void) | undefined;
+
+  constructor(folder: string, { journalDays = 7, journalBytes = 256 << 20 }: StorageLimits = {}) {
+    this.folder = resolve(folder);
+    this.unlock = lockFolder(this.folder);
+    const limits = { maxAgeS: journalDays * SECONDS_PER_DAY, maxBytes: journalBytes };
+    this.journal = new DiskJournal(join(this.folder, 'journal'), limits);
+  }
+
+  loadLink(peer: string): Uint8Array | undefined {
+    const path = this.linkPath(peer);
+    const bytes = readIfThere(path);
+    if (!bytes) return undefined;
+    const content = withoutCrc(bytes);
+    if (!content?.subarray(0, LINK_MAGIC.length).equals(LINK_MAGIC)) throw new Error(`${path} is cut short or damaged`);
+    return content.subarray(LINK_MAGIC.length);
+  }
+
+  saveLink(peer: string, bytes: Uint8Array): void {
+    this.offsetsOf(peer).sync();
+    replaceFile(this.linkPath(peer), withCrc(LINK_MAGIC, bytes));
+  }
+
+  lastOffsetEpoch(peer: string): number {
+    return this.offsetsOf(peer).lastEpoch();
+  }
+
+  appendOffsets(peer: string, messages: readonly OffsetMessage[]): void {
+    this.offsetsOf(peer).append(messages);
+  }
+
+  close(): void {
+    this.unlock?.();
+    this.unlock = undefined;
+  }
+
+  private linkPath(peer: string): string {
+    return join(this.folder, 'links', `${peer}.state`);
+  }
+
+  private offsetsOf(peer: string): OffsetFiles {
+    const files = this.offsets.get(peer) ?? new OffsetFiles(join(this.folder, 'offsets', peer));
+    this.offsets.set(peer, files);
+    return files;
+  }
+}

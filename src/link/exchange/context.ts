@@ -1,0 +1,46 @@
+/** What the parts of one node's exchange share. */
+import type { StationDescription } from '../../station/reduction.js';
+import type { OffsetMessage } from '../../wire/messages.js';
+import type { SessionFields, Sync } from '../../wire/sync.js';
+import type { LinkFilter } from '../filter/link-filter.js';
+import type { OwnStream } from './own-stream.js';
+import type { ExchangeEvent, Refusal } from './status.js';
+import type { StorageFaults } from './storage-faults.js';
+import type { ExchangeStorage } from './storage.js';
+
+/** Called from inside the exchange's methods. None may call back into it. */
+export interface ExchangeOutput {
+  /** For `<prefix>/<node>/obs`. It may be dropped while the broker is away. */
+  packet(bytes: Uint8Array): void;
+  /** For `<prefix>/<node>/sync/<peer>`. It may be dropped too. */
+  sync(peer: string, bytes: Uint8Array): void;
+  offset(message: OffsetMessage): void;
+  event(event: ExchangeEvent): void;
+  peerDescription(description: StationDescription): void;
+}
+
+export type Filter = Pick<LinkFilter, 'step' | 'snapshot' | 'diagnostics'>;
+
+export interface FilterKind {
+  readonly version: number;
+  /** A fresh filter, or a restored one. Throws for an unsound snapshot. */
+  open(snapshot?: Uint8Array): Filter;
+}
+
+/** A sync message, less the fields that are the same whoever it is for. */
+export interface Draft extends Pick<Sync, 'to' | 'query' | 'link' | 'requestAfter' | 'reply'> {
+  readonly session: Omit<SessionFields, 'run' | 'counter'>;
+}
+
+export interface NodeContext {
+  readonly name: string;
+  readonly run: bigint;
+  readonly own: OwnStream;
+  readonly storage: ExchangeStorage;
+  readonly faults: StorageFaults;
+  readonly filters: FilterKind;
+  readonly output: ExchangeOutput;
+  readonly randomId: () => bigint;
+  readonly send: (draft: Draft) => void;
+  readonly refuse: (reason: Refusal) => void;
+}

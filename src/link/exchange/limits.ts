@@ -1,0 +1,35 @@
+/** The protocol's limits and times. docs/protocol.md lists them. */
+import { SECONDS_PER_DAY } from '../../gnss/time.js';
+
+/** How far a peer's epochs may lie beyond this station's newest. The host's date is never asked. */
+export const MAX_FUTURE_S = 30 * SECONDS_PER_DAY;
+/** A peer's packets that wait for their turn, for each link. */
+export const MAX_BACKLOG_PACKETS = 128;
+/** The node's own packets in memory, while the disk takes them and while it does not. */
+export const RECENT_PACKETS = 128;
+export const MAX_UNSAVED_PACKETS = 8192;
+/** A failed disk is tried again after so many packets. */
+export const DISK_RETRY_PACKETS = 20;
+
+/** An unanswered query is repeated after the first time, then twice as late each time up to the second. */
+export const FIRST_RETRY_MS = 2000;
+export const LAST_RETRY_MS = 30_000;
+/** A name counts as shared for this long after the last proof. It spans several retries. */
+export const NAME_CLASH_MS = 100_000;
+
+/** A link is saved when either is reached. A restart solves the epochs since then again. */
+export const CHECKPOINT_MS = 600_000;
+export const CHECKPOINT_EPOCHS = 1000;
+
+export interface Rate {
+  readonly burst: number;
+  readonly perSecond: number;
+}
+
+/** An answer costs one, and one more for each packet in it. */
+export const ANSWERS_TO_ONE_NODE: Rate = { burst: 4096, perSecond: 1000 };
+export const ANSWERS_TO_ALL_FOLLOWERS: Rate = { burst: 8192, perSecond: 2000 };
+/** Answers to a run that has not proved to be alive, or that has not recognised ours. */
+export const HANDSHAKES: Rate = { burst: 8, perSecond: 0.5 };
+/** Followers whose allowance is remembered. */
+export const MAX_FOLLOWERS = 1024;

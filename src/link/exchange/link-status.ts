@@ -1,0 +1,90 @@
+/** A link's condition in words. */
+import { formatGps, SECONDS_PER_DAY } from '../../gnss/time.js';
+import { NONE } from '../../wire/sync.js';
+import type { NodeContext } from './context.js';
+import { MAX_FUTURE_S } from './limits.js';
+import { filterVersionText, type Link } from './link.js';
+import { nameClashText } from './name-watch.js';
+import type { Round } from './round.js';
+import type { LinkStatus, Refusal } from './status.js';
+
+/** One station's packet always comes a little after the other's. That is no problem until it takes this long. */
+const PATIENCE_MS = 10_000;
+/** So many intervals without a common epoch are worth a word. */
+const UNPAIRED_INTERVALS = 3;
+
+const REFUSAL_HINTS: Partial<Record<Refusal, string>> = {
+  signature: 'are unsigned or signed with another key; check its public key here and its private key there',
+  garbled: 'cannot be read; it may run a newer release',
+  misaddressed: 'name another station',
+};
+
+function contactProblem({ peer: { name }, view, session }: Link, node: NodeContext, nowMs: number): string | undefined {
+  if (session.isNameShared(nowMs)) return nameClashText(name);
+  if (view.seesNameClash) return nameClashText(node.name);
+  const hint = view.refusal && REFUSAL_HINTS[view.refusal];
+  if (!view.hasAnswered) {
+    if (hint) return `the messages of ${name} ${hint}`;
+    if (view.heardMs === undefined) return `nothing has come from ${name}; it may be off or on another broker`;
+    return `${name} sends packets but does not answer; check the broker's ACL for the sync topics, and its key for us`;
+  }
+  if (node.own.id === NONE) return 'this station has made no packet yet';
+  if (!view.hasPackets) return `${name} is running but has made no packet yet`;
+  if (view.newestGpsSeconds > node.own.newestGpsSeconds + MAX_FUTURE_S) {
+    const ahead = `more than ${MAX_FUTURE_S / SECONDS_PER_DAY} days after this station`;
+    return `${name} is at ${formatGps(view.newestGpsSeconds)}, ${ahead}; check the dates of both inputs`;
+  }
+  return undefined;
+}
+
+function pairingProblem(link: Link, round: Round, node: NodeContext, nowMs: number): string | undefined {
+  const { peer, view, agreement } = link;
+  const ownGpsSeconds = node.own.newestGpsSeconds;
+  if (Math.min(ownGpsSeconds, view.newestGpsSeconds) <= agreement.floor) {
+    return `the link resumes after ${formatGps(agreement.floor)}; earlier epochs were published before or are lost`;
+  }
+  const intervalS = view.description?.intervalS ?? 0;
+  const isOverdue = ownGpsSeconds >= view.newestGpsSeconds + intervalS || view.newestGpsSeconds > round.done;
+  if (link.stalledMs !== undefined && nowMs - link.stalledMs > PATIENCE_MS && isOverdue) {
+    if (view.newestGpsSeconds > round.done) return `waiting for the packets of ${peer.name} that were missed`;
+    return `no packet from ${peer.name} since ${formatGps(view.newestGpsSeconds)}`;
+  }
+  const next = round.peerQueue.first;
+  const isApart = round.done - round.steppedGpsSeconds > UNPAIRED_INTERVALS * intervalS;
+  if (next && isApart && round.done >= ownGpsSeconds) {
+    const epochs = `this station is at ${formatGps(ownGpsSeconds)}`;
+    return `no common epoch: ${epochs}, and the next packet of ${peer.name} is of ${formatGps(next.gpsSeconds)}`;
+  }
+  if (ownGpsSeconds < link.publishedGpsSeconds) {
+    const until = formatGps(link.publishedGpsSeconds);
+    return `the stored offsets already reach ${until}, and no epoch is published twice; use another storage.dir`;
+  }
+  return round.unsolvedReason ?? (round.digests.last ? undefined : 'waiting for the first common epoch');
+}
+
+export function linkStatus(link: Link, node: NodeContext, nowMs: number): LinkStatus {
+  const { peer, view } = link;
+  const round = link.running(nowMs);
+  const problem =
+    contactProblem(link, node, nowMs) ??
+    (round ? pairingProblem(link, round, node, nowMs) : `agreeing with ${peer.name} on where to resume`);
+  const isBehind = round?.needsPackets === true && view.newestGpsSeconds > round.done;
+  const warnings: string[] = [];
+  if (view.filterVersion !== undefined && view.filterVersion !== node.filters.version) {
+    warnings.push(filterVersionText(peer.name, view.filterVersion, node.filters.version));
+  }
+  return {
+    peer: peer.name,
+    state: isBehind ? 'catching-up' : problem ? 'waiting' : 'running',
+    problem,
+    warnings,
+    following: view.following,
+    last: link.last,
+    agreedGpsSeconds: link.agreedGpsSeconds,
+    disagreements: link.disagreements,
+    peerGpsSeconds: view.newestGpsSeconds || undefined,
+    peerSilentS: view.heardMs === undefined ? undefined : Math.round((nowMs - view.heardMs) / 1000),
+    peerFilterVersion: view.filterVersion,
+    peerDescription: view.description,
+  };
+}

@@ -1,0 +1,287 @@
+import { formatGps } from '../../gnss/time.js';
+import type { OffsetMessage } from '../../wire/messages.js';
+import { NONE, type Reply, type Sync } from '../../wire/sync.js';
+import { Agreement } from './agreement.js';
+import { Allowance } from './allowance.js';
+import { replyTo } from './answers.js';
+import type { NodeContext } from './context.js';
+import { openPacket, type Arrival, type Sender } from './inbound.js';
+import { ANSWERS_TO_ONE_NODE, CHECKPOINT_EPOCHS, CHECKPOINT_MS, HANDSHAKES, MAX_FUTURE_S } from './limits.js';
+import { nameClashText } from './name-watch.js';
+import { unknownPeer } from './peer-view.js';
+import { RetryTimer } from './retry-timer.js';
+import type { Round } from './round.js';
+import { Session } from './session.js';
+import type { Refusal } from './status.js';
+
+export function filterVersionText(peer: string, peerVersion: number, ownVersion: number): string {
+  const versions = `${peer} runs filter version ${peerVersion} and this node version ${ownVersion}`;
+  return `${versions}, so their offsets may differ; upgrade the older one`;
+}
+
+/** One peer: takes its messages, decides what to tell it, and publishes the results. */
+export class Link {
+  readonly agreement: Agreement;
+  readonly session: Session;
+  readonly view = unknownPeer();
+  last: OffsetMessage | undefined;
+  agreedGpsSeconds: number | undefined;
+  disagreements = 0;
+  /** When an own epoch began to wait for the peer. */
+  stalledMs: number | undefined;
+  /** The epoch of the newest offset that went out, in this run or an earlier one. */
+  publishedGpsSeconds = 0;
+  private savedMs: number | undefined;
+  /** A request is on its way. */
+  private isAsking = false;
+  /** A packet did not fit what is known of the peer, which may have started anew. */
+  private isInDoubt = false;
+  private isStreamChecked = false;
+  private readonly retry = new RetryTimer();
+  private readonly answers = new Allowance(ANSWERS_TO_ONE_NODE);
+  private readonly handshakes = new Allowance(HANDSHAKES);
+
+  constructor(
+    private readonly node: NodeContext,
+    readonly peer: Sender,
+  ) {
+    this.session = new Session(node.randomId);
+    this.agreement = new Agreement(node, peer.name);
+    node.faults.attempt(`offsets ${peer.name}`, () => {
+      this.publishedGpsSeconds = node.storage.lastOffsetEpoch(peer.name);
+      // Mends a torn row now, since there may never be another.
+      node.storage.appendOffsets(peer.name, []);
+    });
+    // Offsets above the floor were solved with the packets of this round.
+    const { offer, floor } = this.agreement;
+    if (offer?.stream === node.own.id && this.publishedGpsSeconds > floor) {
+      node.own.endIfBehind(this.publishedGpsSeconds, `the last offset against ${peer.name}`);
+    }
+  }
+
+  /** The round, if it may solve. */
+  running(nowMs: number): Round | undefined {
+    return this.view.seesNameClash || this.session.isNameShared(nowMs) ? undefined : this.agreement.running;
+  }
+
+  refuse(reason: Refusal): void {
+    this.node.refuse(reason);
+    this.view.refusal = reason;
+  }
+
+  /** Tells the peer where this node stands, asks for what is missing, and wants an answer. */
+  ask(nowMs: number, reply?: Reply): void {
+    const round = this.running(nowMs);
+    const requestAfter = round?.needsPackets ? round.done : undefined;
+    this.isAsking = requestAfter !== undefined;
+    this.isInDoubt = false;
+    this.send({ query: true, requestAfter, reply }, nowMs);
+  }
+
+  addOwnPacket(isNewStream: boolean, nowMs: number): void {
+    if (this.advance(nowMs) || isNewStream) this.ask(nowMs);
+  }
+
+  receivePacket(arrival: Arrival, nowMs: number): void {
+    const refusal = this.take(arrival, nowMs);
+    if (refusal) this.refuse(refusal);
+    if (refusal === 'replayed') return;
+    this.isInDoubt ||= refusal === 'stream' || refusal === 'conflict';
+    this.retry.hasten();
+    if (this.advance(nowMs)) this.ask(nowMs);
+  }
+
+  receiveSync(message: Sync, nowMs: number): void {
+    if (!this.admit(message, nowMs)) return;
+    const { agreement, view } = this;
+    const before = [agreement.offer?.id, agreement.pairedOffer];
+    this.note(message, nowMs);
+    if (!view.seesNameClash && !this.session.isNameShared(nowMs)) this.act(message, nowMs);
+    const hasNews = this.advance(nowMs) || agreement.offer?.id !== before[0] || agreement.pairedOffer !== before[1];
+    const reply = message.query && replyTo(message, this.node, [this.answers], nowMs);
+    if (hasNews) this.ask(nowMs, reply || undefined);
+    else if (reply !== false) this.send({ query: false, reply }, nowMs);
+  }
+
+  tick(nowMs: number): void {
+    const round = this.running(nowMs);
+    const isUnproved = round !== undefined && this.comparesDigests && !round.digests.isAgreed;
+    const isWaiting = !round || round.needsPackets || !this.agreement.offer?.settled || isUnproved || this.isInDoubt;
+    if (this.retry.isDue(isWaiting, nowMs)) this.ask(nowMs);
+  }
+
+  /** Whether it was due. */
+  saveIfDue(nowMs: number): boolean {
+    const epochs = this.agreement.round?.unsavedEpochs ?? 0;
+    this.savedMs ??= nowMs;
+    if (epochs === 0 || (epochs < CHECKPOINT_EPOCHS && nowMs - this.savedMs < CHECKPOINT_MS)) return false;
+    this.savedMs = nowMs;
+    this.agreement.save();
+    return true;
+  }
+
+  private get comparesDigests(): boolean {
+    return !this.view.following && this.view.filterVersion === this.node.filters.version;
+  }
+
+  private send(content: Pick<Sync, 'query' | 'requestAfter' | 'reply'>, nowMs: number, echo?: bigint): void {
+    const { agreement, session, node } = this;
+    const { pairedOffer } = agreement;
+    const round = pairedOffer === NONE ? undefined : agreement.round;
+    // A run that is yet to be recognised would not act on the offer, which may be large.
+    const offer = echo === undefined && agreement.offer?.stream === node.own.id ? agreement.offer : undefined;
+    const nameClash = session.isNameShared(nowMs);
+    node.send({
+      ...content,
+      to: this.peer.name,
+      session: { challenge: session.challenge, echo: echo ?? session.peerChallenge, peerRun: session.peerRun },
+      link: { offer, pairedOffer, mark: round?.digests.last, seen: round?.peerQueue.newest, nameClash },
+    });
+  }
+
+  /** Whether the message is fresh and meant for this run. If it is not, the handshake goes on. */
+  private admit({ session: fields, link }: Sync, nowMs: number): boolean {
+    const { session, node } = this;
+    const wasShared = session.isNameShared(nowMs);
+    const verdict = session.judge(fields, nowMs);
+    if (!wasShared && session.isNameShared(nowMs)) {
+      node.output.event({ kind: 'duplicate-name', peer: this.peer.name, text: nameClashText(this.peer.name) });
+    }
+    if (verdict === 'replayed') {
+      node.refuse('replayed');
+      return false;
+    }
+    if (verdict === 'fresh' && fields.peerRun === node.run) return true;
+    if (verdict === 'fresh' && link) {
+      this.view.seesNameClash = link.nameClash;
+      // The peer has turned to another run of this name, whose results would not be this one's.
+      if (fields.peerRun !== NONE) this.agreement.isConfirmed = false;
+    }
+    if (!this.handshakes.take(nowMs)) node.refuse('rate');
+    else if (link || verdict === 'unproven') {
+      this.send({ query: true }, nowMs, verdict === 'unproven' ? fields.challenge : undefined);
+    }
+    return false;
+  }
+
+  private note({ stream, newestGpsSeconds, link }: Sync, nowMs: number): void {
+    const { view, node } = this;
+    const isSameStream = stream === this.agreement.offer?.peerStream;
+    if (!isSameStream) view.describedGpsSeconds = 0;
+    view.newestGpsSeconds = Math.max(newestGpsSeconds, isSameStream ? view.newestGpsSeconds : 0);
+    view.hasAnswered = true;
+    view.hasPackets = stream !== NONE;
+    view.following = !link;
+    view.seesNameClash = link?.nameClash ?? false;
+    view.heardMs = nowMs;
+    view.refusal = undefined;
+    const version = link?.offer?.filterVersion ?? (link && view.filterVersion);
+    if (version !== undefined && version !== view.filterVersion && version !== node.filters.version) {
+      const text = filterVersionText(this.peer.name, version, node.filters.version);
+      node.output.event({ kind: 'filter-version', peer: this.peer.name, text });
+    }
+    view.filterVersion = version;
+  }
+
+  private act(message: Sync, nowMs: number): void {
+    const { agreement } = this;
+    const { own } = this.node;
+    const { link } = message;
+    if (!this.isStreamChecked && link?.offer?.peerStream === own.id) {
+      this.isStreamChecked = true;
+      if (link.seen && own.contradicts(link.seen)) own.endForLoss(this.peer.name);
+    }
+    agreement.receive(message);
+    const round = agreement.running;
+    if (!round || message.stream !== agreement.offer?.peerStream) return;
+    const isSameRound = link?.offer?.id === agreement.pairedOffer;
+    if (isSameRound && link.mark && this.comparesDigests) round.digests.addPeers(link.mark);
+    if (message.reply) this.takeReply(message.reply, round, nowMs);
+  }
+
+  private take({ entry, packet }: Arrival, nowMs: number): Refusal | undefined {
+    const { agreement, view, node } = this;
+    if (agreement.offer && packet.stream !== agreement.offer.peerStream) return 'stream';
+    const ownGpsSeconds = node.own.newestGpsSeconds;
+    if (ownGpsSeconds > 0 && entry.gpsSeconds > ownGpsSeconds + MAX_FUTURE_S) return 'future';
+    const verdict = agreement.pairedOffer === NONE ? 'added' : agreement.round?.peerQueue.add(entry);
+    if (verdict === 'replayed' || verdict === 'conflict') return verdict;
+    [view.heardMs, view.refusal] = [nowMs, undefined];
+    view.newestGpsSeconds = Math.max(view.newestGpsSeconds, entry.gpsSeconds);
+    if (entry.gpsSeconds > view.describedGpsSeconds) {
+      [view.description, view.describedGpsSeconds] = [packet.station, entry.gpsSeconds];
+      node.output.peerDescription(packet.station);
+    }
+    return verdict === 'backlog' ? verdict : undefined;
+  }
+
+  /** The reply is the peer's present word on its stream, so it prevails over packets that came unasked. */
+  private takeReply(reply: Reply, round: Round, nowMs: number): void {
+    const { name } = this.peer;
+    // The signature of the sync message covers the packets in it.
+    const arrivals = reply.packets.map((bytes) => openPacket(bytes, { name }));
+    const takeAll = (): (Refusal | undefined)[] =>
+      arrivals.map((arrival) => (typeof arrival === 'string' ? arrival : this.take(arrival, nowMs)));
+    let refusals = takeAll();
+    if (refusals.includes('conflict')) {
+      round.peerQueue.clear();
+      refusals = takeAll();
+    }
+    for (const refusal of refusals) if (refusal && refusal !== 'replayed') this.refuse(refusal);
+    if (refusals.includes('conflict')) {
+      const reason = `${name} has given the numbers of earlier packets to others`;
+      this.agreement.restart({ reason, floor: this.node.own.newestGpsSeconds, forked: true });
+    } else if (!round.needsPackets) {
+      this.isAsking = false;
+    } else if (reply.after === round.done) {
+      const at = arrivals.findIndex((arrival) => typeof arrival !== 'string' && arrival.entry.gpsSeconds > round.done);
+      const oldest = at >= 0 && (refusals[at] ?? 'replayed') === 'replayed' ? (arrivals[at] as Arrival) : undefined;
+      const reason = `the packets that it needs have left the journal of ${name}`;
+      if (oldest) this.agreement.restart({ reason, floor: oldest.entry.gpsSeconds - 1 });
+    }
+  }
+
+  /** Solves and publishes what it can. Returns whether the peer should hear of the outcome at once. */
+  private advance(nowMs: number): boolean {
+    const { agreement, node } = this;
+    const offerId = agreement.offer?.id;
+    agreement.followOwnChanges();
+    const round = this.running(nowMs);
+    if (!round) return agreement.offer?.id !== offerId;
+    const steppedBefore = round.steppedGpsSeconds;
+    this.publish(round.advance());
+    if (round.steppedGpsSeconds > steppedBefore) {
+      this.retry.hasten();
+      this.stalledMs = undefined;
+    }
+    if (round.needsPackets) this.stalledMs ??= nowMs;
+    else [this.stalledMs, this.isAsking] = [undefined, false];
+
+    const { agreedGpsSeconds, disputedGpsSeconds } = round.digests;
+    this.agreedGpsSeconds = agreedGpsSeconds ?? this.agreedGpsSeconds;
+    if (disputedGpsSeconds !== undefined) {
+      this.disagreements++;
+      const digests = `the digests of ${node.name} and ${this.peer.name} differ at ${formatGps(disputedGpsSeconds)}`;
+      node.output.event({ kind: 'disagreement', peer: this.peer.name, text: `${digests}; both go on from one state` });
+      agreement.restart({});
+      return true;
+    }
+    const floor = round.ownLossGpsSeconds;
+    if (floor !== undefined) {
+      agreement.restart({ reason: `the packets that it needs have left the journal of ${node.name}`, floor });
+      return true;
+    }
+    return round.needsPackets && this.view.newestGpsSeconds > round.done && !this.isAsking;
+  }
+
+  private publish(results: readonly OffsetMessage[]): void {
+    const { node, peer } = this;
+    this.last = results.at(-1) ?? this.last;
+    // A restart solves the epochs since its checkpoint again.
+    const news = results.filter((result) => result.gps_seconds > this.publishedGpsSeconds);
+    if (news.length === 0) return;
+    this.publishedGpsSeconds = news[news.length - 1].gps_seconds;
+    for (const result of news) node.output.offset(result);
+    node.faults.attempt(`offsets ${peer.name}`, () => node.storage.appendOffsets(peer.name, news));
+  }
+}

@@ -1,0 +1,132 @@
+import { messageOf } from '../../gnss/errors.js';
+import type { Reduction } from '../../station/reduction.js';
+import { decodePacket, encodePacket } from '../../wire/packet-codec.js';
+import type { Packet } from '../../wire/packet.js';
+import { checksumOf, sealPacket } from '../../wire/signature.js';
+import { NONE, type PacketId } from '../../wire/sync.js';
+import { DISK_RETRY_PACKETS, MAX_UNSAVED_PACKETS, RECENT_PACKETS } from './limits.js';
+import type { StorageFaults } from './storage-faults.js';
+import type { Entry, Journal } from './storage.js';
+
+/**
+ * Numbers the node's own packets and keeps them. A stream that is in the journal gets no packet that is not, so a
+ * restart can resume it without giving one number two contents. When the journal fails, a new stream takes over in
+ * memory.
+ */
+export class OwnStream {
+  /** None before the first packet: a stream that a crash could erase must not be announced. */
+  id = NONE;
+  /** The stream that this one took over from when the journal failed. */
+  continued = NONE;
+  /** 0 before the first packet. */
+  newestGpsSeconds = 0;
+  readonly startGpsSeconds: number;
+  readonly savedStation: string | undefined;
+  private recent: Entry[] = [];
+  private newestPacket: Packet | undefined;
+  private unsavedCount = 0;
+
+  constructor(
+    name: string,
+    private readonly journal: Journal,
+    private readonly faults: StorageFaults,
+    private readonly randomId: () => bigint,
+  ) {
+    try {
+      const { head, damage, notice } = journal.open();
+      if (notice) faults.noteDamage(notice);
+      if (damage) faults.noteDamage(`${damage}; the packets go on in a new stream`);
+      const packet = head && decodePacket(head.entry.bytes);
+      if (head && packet?.station.name === name) {
+        this.savedStation = head.stationState;
+        this.newestGpsSeconds = packet.gpsSeconds;
+        if (!damage) [this.id, this.recent, this.newestPacket] = [packet.stream, [head.entry], packet];
+      }
+    } catch (error) {
+      faults.noteDamage(`${messageOf(error)}; the packets go on in a new stream`);
+    }
+    this.startGpsSeconds = this.newestGpsSeconds;
+  }
+
+  /** The next packet will begin a new stream, in which no earlier arc number holds. */
+  end(): void {
+    [this.id, this.continued, this.recent] = [NONE, NONE, []];
+  }
+
+  /** Ends the stream if something else shows that it went further than the journal does. */
+  endIfBehind(gpsSeconds: number, witness: string): void {
+    if (this.id !== NONE && gpsSeconds > this.newestGpsSeconds) this.endForLoss(witness);
+  }
+
+  endForLoss(witness: string): void {
+    this.faults.noteDamage(`${witness} shows packets that the journal lacks; the packets go on in a new stream`);
+    this.end();
+  }
+
+  /** The packet to publish, or undefined for an epoch that has one already. */
+  add(reduction: Reduction, stationState: string): Entry | undefined {
+    if (reduction.gpsSeconds <= this.newestGpsSeconds) return undefined;
+    if (this.id === NONE) this.id = this.randomId();
+    let entry = this.seal(reduction);
+    if (!this.isDiskWorthTrying()) {
+      this.unsavedCount++;
+    } else if (this.faults.attempt('journal', () => this.journal.append(this.id, entry, stationState))) {
+      this.unsavedCount = 0;
+    } else {
+      // The failed write may have reached the disk all the same, so this stream must stop here.
+      [this.id, this.continued, this.recent] = [this.randomId(), this.id, []];
+      entry = this.seal(reduction);
+      this.unsavedCount = 1;
+    }
+    this.newestGpsSeconds = entry.gpsSeconds;
+    this.recent.push(entry);
+    // What the disk missed leaves memory slowly, so that peers can still ask for it.
+    const excess = this.recent.length - (this.unsavedCount > 0 ? MAX_UNSAVED_PACKETS : RECENT_PACKETS);
+    this.recent.splice(0, Math.min(excess, 2));
+    return entry;
+  }
+
+  /** In order: the last packet up to the epoch, if it is still kept, and those after it. */
+  read(afterGpsSeconds: number, limit: number): Entry[] {
+    const { recent } = this;
+    const at = recent.findLastIndex((entry) => entry.gpsSeconds <= afterGpsSeconds);
+    if (at >= 0) return recent.slice(at, at + limit);
+    if (recent.length === 0) return [];
+    let stored: Entry[] = [];
+    if (recent[0].sequence > 0) {
+      this.faults.attempt('journal reading', () => (stored = this.journal.read(this.id, afterGpsSeconds, limit)));
+    }
+    return [...stored.filter((entry) => entry.sequence < recent[0].sequence), ...recent.slice(0, limit)].slice(
+      0,
+      limit,
+    );
+  }
+
+  /** Whether a packet that a peer has seen proves that this node published packets which it no longer knows of. */
+  contradicts({ sequence, gpsSeconds, checksum }: PacketId): boolean {
+    if (sequence > (this.recent.at(-1)?.sequence ?? Infinity) || gpsSeconds > this.newestGpsSeconds) return true;
+    const entries = this.read(gpsSeconds, 2);
+    const same = entries.find((entry) => entry.sequence === sequence);
+    if (same) return checksumOf(same.bytes) !== checksum;
+    return entries.some((entry) => entry.sequence < sequence !== entry.gpsSeconds < gpsSeconds);
+  }
+
+  /** The newest packet is decoded once, however many links read it. */
+  decode(entry: Entry): Packet {
+    return this.newestPacket?.sequence === entry.sequence ? this.newestPacket : decodePacket(entry.bytes);
+  }
+
+  private isDiskWorthTrying(): boolean {
+    if (this.unsavedCount === 0) return true;
+    return this.unsavedCount % DISK_RETRY_PACKETS === 0 && this.faults.attempt('journal', () => this.journal.probe());
+  }
+
+  private seal(reduction: Reduction): Entry {
+    const previous = this.recent.at(-1);
+    const sequence = previous ? previous.sequence + 1 : 0;
+    const packet = encodePacket({ ...reduction, stream: this.id, sequence });
+    const bytes = sealPacket(packet, previous ? checksumOf(previous.bytes) : 0);
+    this.newestPacket = decodePacket(bytes);
+    return { sequence, gpsSeconds: reduction.gpsSeconds, bytes };
+  }
+}

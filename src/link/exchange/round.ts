@@ -1,0 +1,131 @@
+import { messageOf } from '../../gnss/errors.js';
+import type { OffsetMessage } from '../../wire/messages.js';
+import { decodePacket } from '../../wire/packet-codec.js';
+import type { Packet } from '../../wire/packet.js';
+import { MAX_REPLY_PACKETS } from '../../wire/sync-codec.js';
+import { NONE, type Checkpoint, type End, type SavedLink } from '../../wire/sync.js';
+import type { LinkOutcome } from '../filter/link-filter.js';
+import { offsetMessage } from '../offset-message.js';
+import type { Filter, NodeContext } from './context.js';
+import { DigestLog } from './digest-log.js';
+import { PacketQueue } from './packet-queue.js';
+import type { Entry } from './storage.js';
+
+export type RoundState = Pick<SavedLink, 'checkpoint' | 'done' | 'ownAnchor' | 'peerAnchor' | 'mark'>;
+
+/** One run of the filter over the common epochs of two streams. Its results depend on its start and on them alone. */
+export class Round {
+  /** Every epoch up to this one is solved or known to lack a packet. */
+  done: number;
+  /** The last epoch that entered the filter; 0 if none has. */
+  steppedGpsSeconds: number;
+  /** Why that epoch has no result. */
+  unsolvedReason: string | undefined;
+  /** Epochs since the state was last taken. */
+  unsavedEpochs = 0;
+  filter: Filter;
+  readonly peerQueue: PacketQueue;
+  readonly digests: DigestLog;
+  private readonly ownQueue: PacketQueue;
+  private ends: readonly End[];
+
+  /** Throws if the checkpoint is unsound. */
+  constructor(
+    private readonly node: NodeContext,
+    private readonly isFirst: boolean,
+    start: Partial<RoundState> & { done: number; ends: readonly End[] },
+  ) {
+    this.filter = node.filters.open(start.checkpoint?.filter);
+    this.steppedGpsSeconds = start.checkpoint?.gpsSeconds ?? 0;
+    this.done = start.done;
+    this.ends = start.ends;
+    this.ownQueue = new PacketQueue(start.ownAnchor);
+    this.peerQueue = new PacketQueue(start.peerAnchor);
+    this.digests = new DigestLog(start.mark);
+  }
+
+  /** This station has an epoch that only the peer's packets can decide. */
+  get needsPackets(): boolean {
+    return this.node.own.newestGpsSeconds > this.done && !this.peerQueue.next(this.done);
+  }
+
+  /** Set when the next epoch needs own packets that the journal no longer has: the last epoch that is lost. */
+  get ownLossGpsSeconds(): number | undefined {
+    const isStuck = !this.ownQueue.next(this.done) && this.peerQueue.next(this.done) !== undefined;
+    return isStuck && this.ownQueue.first ? this.ownQueue.first.gpsSeconds - 1 : undefined;
+  }
+
+  /** Solves every epoch that both streams are known to be complete up to. */
+  advance(): OffsetMessage[] {
+    const results: OffsetMessage[] = [];
+    const { newestGpsSeconds } = this.node.own;
+    while (this.done < newestGpsSeconds && this.digests.disputedGpsSeconds === undefined) {
+      const own = this.nextOwn();
+      const peers = this.peerQueue.next(this.done);
+      // A peer's epoch never carries the link past this station's own time.
+      const earliest = Math.max(own?.gpsSeconds ?? 0, Math.min(peers?.gpsSeconds ?? 0, newestGpsSeconds + 1));
+      if (earliest > this.done + 1) {
+        this.done = earliest - 1;
+      } else if (own && peers) {
+        const result = this.step(own, peers);
+        if (result) results.push(result);
+      } else {
+        break;
+      }
+    }
+    // Keeps the anchors current.
+    for (const queue of [this.ownQueue, this.peerQueue]) queue.next(this.done);
+    return results;
+  }
+
+  /** Makes the next round take that station's arcs as new, whatever its stream. */
+  forgetStream(end: number): void {
+    this.ends = this.ends.with(end, { ...this.ends[end], stream: NONE });
+  }
+
+  checkpoint(): Checkpoint {
+    return { gpsSeconds: this.steppedGpsSeconds, filter: this.filter.snapshot(), ends: this.ends };
+  }
+
+  state(): RoundState {
+    const { done, ownQueue, peerQueue, digests } = this;
+    this.unsavedEpochs = 0;
+    const anchors = { ownAnchor: ownQueue.anchor, peerAnchor: peerQueue.anchor };
+    return { checkpoint: this.checkpoint(), done, ...anchors, mark: digests.last };
+  }
+
+  private nextOwn(): Entry | undefined {
+    const next = this.ownQueue.next(this.done);
+    if (next || this.ownQueue.first) return next;
+    for (const entry of this.node.own.read(this.done, MAX_REPLY_PACKETS)) this.ownQueue.add(entry);
+    return this.ownQueue.next(this.done);
+  }
+
+  private step(own: Entry, peers: Entry): OffsetMessage | undefined {
+    const { gpsSeconds } = own;
+    this.done = this.steppedGpsSeconds = gpsSeconds;
+    this.unsavedEpochs++;
+    const outcome = this.solve(own, peers);
+    this.unsolvedReason = outcome.solved ? undefined : outcome.reason;
+    if (!outcome.solved) return undefined;
+    this.digests.addOwn({ gpsSeconds, digest: outcome.solution.digest });
+    // A result from a state that is known to differ from the peer's must not go out.
+    return this.digests.disputedGpsSeconds === undefined ? offsetMessage(outcome.solution, this.node.name) : undefined;
+  }
+
+  private solve(own: Entry, peers: Entry): LinkOutcome {
+    try {
+      const packets = [this.node.own.decode(own), decodePacket(peers.bytes)];
+      const [first, second] = (this.isFirst ? packets : packets.reverse()).map((packet, end): Packet => ({
+        ...packet,
+        stream: BigInt(this.ends[end].label),
+      }));
+      return this.filter.step(first, second);
+    } catch (error) {
+      // The peer meets the same fault at the same epoch, so a fresh filter keeps the two in agreement.
+      this.filter = this.node.filters.open();
+      const reason = `the filter failed and starts anew: ${messageOf(error)}`;
+      return { solved: false, gpsSeconds: own.gpsSeconds, reason };
+    }
+  }
+}

@@ -1,0 +1,45 @@
+/** What the exchange needs of a disk. Every method may throw an Error whose message names the file and the cause. */
+import type { OffsetMessage } from '../../wire/messages.js';
+
+/** A packet with its checksum and without a signature. */
+export interface Entry {
+  readonly sequence: number;
+  readonly gpsSeconds: number;
+  readonly bytes: Uint8Array;
+}
+
+export interface JournalHead {
+  readonly entry: Entry;
+  /** The station's arc state just after it made that packet. */
+  readonly stationState: string;
+}
+
+export interface JournalOpening {
+  readonly head?: JournalHead;
+  /** Why packets that were published may be missing after `head`. */
+  readonly damage?: string;
+  /** A fault that cost no published packet. */
+  readonly notice?: string;
+}
+
+export interface Journal {
+  /** Call once, first. */
+  open(): JournalOpening;
+  /** Durable when it returns. An entry of another stream replaces all that came before. */
+  append(stream: bigint, entry: Entry, stationState: string): void;
+  /** In order: the stream's last entry up to the epoch, if it is still kept, and those after it. */
+  read(stream: bigint, afterGpsSeconds: number, limit: number): Entry[];
+  /** Throws unless an append is likely to succeed. */
+  probe(): void;
+}
+
+export interface ExchangeStorage {
+  readonly journal: Journal;
+  loadLink(peer: string): Uint8Array | undefined;
+  /** Atomic and durable. It makes the link's offsets durable first, since none of them will be solved again. */
+  saveLink(peer: string, bytes: Uint8Array): void;
+  /** The epoch of the link's last stored offset; 0 if it has none. */
+  lastOffsetEpoch(peer: string): number;
+  /** Offsets that cannot be written now go with the next ones. */
+  appendOffsets(peer: string, messages: readonly OffsetMessage[]): void;
+}

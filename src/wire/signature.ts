@@ -1,0 +1,108 @@
+/** The fields that close a packet or a sync message: its checksum and, optionally, an Ed25519 signature. */
+import { createHash, createPrivateKey, createPublicKey, sign, verify, type KeyObject } from 'node:crypto';
+import { DataError } from '../gnss/errors.js';
+
+/** The protobuf keys of fields 13, 14 and 15. */
+const PREVIOUS_KEY = 0x6d;
+const CHECKSUM_KEY = 0x75;
+const SIGNATURE_KEY = Uint8Array.of(0x7a, 64);
+const FIXED32_FIELD_BYTES = 5;
+const SIGNATURE_FIELD_BYTES = 66;
+
+/** Signed ahead of the bytes, so that one kind of message cannot pass as the other. */
+const CONTEXTS = { packet: Buffer.alloc(0), sync: Buffer.from('pcvd sync') };
+type MessageKind = keyof typeof CONTEXTS;
+
+function withFixed32(bytes: Uint8Array, key: number, value: number): Uint8Array {
+  // Not a pooled Buffer: one packet that is kept would pin its whole pool.
+  const result = new Uint8Array(bytes.length + FIXED32_FIELD_BYTES);
+  result.set(bytes);
+  result[bytes.length] = key;
+  new DataView(result.buffer).setUint32(bytes.length + 1, value, true);
+  return result;
+}
+
+function fixed32Before(bytes: Uint8Array, end: number): number {
+  return (bytes[end - 4] | (bytes[end - 3] << 8) | (bytes[end - 2] << 16) | (bytes[end - 1] << 24)) >>> 0;
+}
+
+function checksum(bytes: Uint8Array): number {
+  return createHash('sha256').update(bytes).digest().readUInt32LE(0);
+}
+
+function endsInChecksum(bytes: Uint8Array): boolean {
+  const at = bytes.length - FIXED32_FIELD_BYTES;
+  return at > 0 && bytes[at] === CHECKSUM_KEY && checksumOf(bytes) === checksum(bytes.subarray(0, at));
+}
+
+export function withChecksum(message: Uint8Array): Uint8Array {
+  return withFixed32(message, CHECKSUM_KEY, checksum(message));
+}
+
+/** Closes an encoded packet, and chains it to the one before. */
+export function sealPacket(packet: Uint8Array, previousChecksum: number): Uint8Array {
+  return withChecksum(withFixed32(packet, PREVIOUS_KEY, previousChecksum));
+}
+
+/** Of unsigned bytes. */
+export function checksumOf(bytes: Uint8Array): number {
+  return fixed32Before(bytes, bytes.length);
+}
+
+/** Of an unsigned packet. */
+export function previousChecksumOf(packet: Uint8Array): number {
+  return fixed32Before(packet, packet.length - FIXED32_FIELD_BYTES);
+}
+
+/** The bytes as they are published: signed if there is a key. */
+export function signed(bytes: Uint8Array, kind: MessageKind, privateKey: KeyObject | undefined): Uint8Array {
+  if (!privateKey) return bytes;
+  return Buffer.concat([bytes, SIGNATURE_KEY, sign(null, Buffer.concat([CONTEXTS[kind], bytes]), privateKey)]);
+}
+
+/** The bytes without their signature, or why they are refused. With a key, the signature must be there and be good. */
+export function verified(
+  bytes: Uint8Array,
+  kind: MessageKind,
+  publicKey: KeyObject | undefined,
+): Uint8Array | 'garbled' | 'signature' {
+  if (endsInChecksum(bytes)) return publicKey ? 'signature' : bytes;
+  const at = bytes.length - SIGNATURE_FIELD_BYTES;
+  const unsigned = bytes.subarray(0, Math.max(at, 0));
+  if (!SIGNATURE_KEY.every((byte, index) => bytes[at + index] === byte) || !endsInChecksum(unsigned)) return 'garbled';
+  if (!publicKey) return unsigned;
+  const signature = bytes.subarray(at + SIGNATURE_KEY.length);
+  return verify(null, Buffer.concat([CONTEXTS[kind], unsigned]), publicKey, signature) ? unsigned : 'signature';
+}
+
+function ed25519(read: () => KeyObject, expected: string): KeyObject {
+  let key: KeyObject;
+  try {
+    key = read();
+  } catch {
+    throw new DataError(`it is not ${expected}`);
+  }
+  if (key.asymmetricKeyType !== 'ed25519') {
+    throw new DataError(`the key's type is ${key.asymmetricKeyType ?? 'unknown'}, and it must be Ed25519`);
+  }
+  return key;
+}
+
+export function parsePrivateKey(text: string): KeyObject {
+  const expected = 'a private key in PEM form without a passphrase, as from `openssl genpkey -algorithm ed25519`';
+  return ed25519(() => createPrivateKey({ key: text.trim(), passphrase: '' }), expected);
+}
+
+/** Takes PEM, or the one line of base64 inside it. */
+export function parsePublicKey(text: string): KeyObject {
+  if (text.includes('PRIVATE KEY')) throw new DataError('it is a private key, and the public one is needed');
+  const key = Buffer.from(text.replace(/-----[A-Z ]+-----/g, ''), 'base64');
+  const expected = 'a public key, as from `openssl pkey -pubout`';
+  return ed25519(() => createPublicKey({ key, format: 'der', type: 'spki' }), expected);
+}
+
+/** One line that `parsePublicKey` reads. */
+export function publicKeyText(key: KeyObject): string {
+  const publicKey = key.type === 'private' ? createPublicKey(key) : key;
+  return publicKey.export({ format: 'der', type: 'spki' }).toString('base64');
+}

@@ -1,0 +1,184 @@
+/** Sync messages and saved links to and from the bytes of proto/sync.proto. */
+import { pcvd } from '#proto';
+import { DataError, messageOf } from '../gnss/errors.js';
+import { fromBigInt, toBigInt, toSafeNumber } from './integers.js';
+import type { Checkpoint, LinkFields, Mark, Offer, PacketId, SavedLink, Sync } from './sync.js';
+
+export const MAX_SYNC_BYTES = 512 * 1024;
+export const MAX_REPLY_PACKETS = 64;
+
+const VERSION = 1;
+/** The year 2200. */
+const MAX_GPS_SECONDS = 6_942_000_000;
+/** Far more than a link can use up, and far enough below 2^53 to count on from. */
+const MAX_ROUND = 0xffff_ffff_ffff;
+
+function checkpointFields(checkpoint: Checkpoint | undefined): pcvd.v1.SyncCheckpoint.$Properties | undefined {
+  const ends = checkpoint?.ends.map(({ stream, label }) => ({ stream: fromBigInt(stream), label }));
+  return checkpoint && { ...checkpoint, ends };
+}
+
+function offerFields(offer: Offer): pcvd.v1.SyncOffer.$Properties {
+  return {
+    ...offer,
+    id: fromBigInt(offer.id),
+    stream: fromBigInt(offer.stream),
+    peerStream: fromBigInt(offer.peerStream),
+    continuedStream: fromBigInt(offer.continuedStream),
+    checkpoint: checkpointFields(offer.checkpoint),
+  };
+}
+
+export function encodeSync(message: Sync): Uint8Array {
+  const { session, link, reply } = message;
+  return pcvd.v1.Sync.encode({
+    ...message,
+    version: VERSION,
+    session: {
+      run: fromBigInt(session.run),
+      counter: session.counter,
+      challenge: fromBigInt(session.challenge),
+      echo: fromBigInt(session.echo),
+      peerRun: fromBigInt(session.peerRun),
+    },
+    stream: fromBigInt(message.stream),
+    link: link && { ...link, offer: link.offer && offerFields(link.offer), pairedOffer: fromBigInt(link.pairedOffer) },
+    reply: reply && { after: reply.after, packets: [...reply.packets] },
+  }).finish();
+}
+
+export function encodeSavedLink(saved: SavedLink): Uint8Array {
+  return pcvd.v1.SavedLink.encode({
+    ...saved,
+    version: VERSION,
+    offer: offerFields(saved.offer),
+    pairedOffer: fromBigInt(saved.pairedOffer),
+    checkpoint: checkpointFields(saved.checkpoint),
+  }).finish();
+}
+
+function check(holds: boolean, fault: string): asserts holds {
+  if (!holds) throw new DataError(fault);
+}
+
+function checkVersion(version: number): void {
+  check(version === VERSION, `it has version ${version}, and this release reads version ${VERSION}`);
+}
+
+function readEpoch(value: pcvd.v1.SyncMark['gpsSeconds']): number {
+  const gpsSeconds = toSafeNumber(value, 'an epoch');
+  check(gpsSeconds <= MAX_GPS_SECONDS, 'an epoch is out of bounds');
+  return gpsSeconds;
+}
+
+function readPacketId(part: pcvd.v1.SyncLink['seen']): PacketId | undefined {
+  if (!part) return undefined;
+  const { sequence, gpsSeconds, checksum } = part as pcvd.v1.SyncPacketId;
+  return { sequence: toSafeNumber(sequence, 'a sequence number'), gpsSeconds: readEpoch(gpsSeconds), checksum };
+}
+
+function readMark(part: pcvd.v1.SyncLink['mark']): Mark | undefined {
+  if (!part) return undefined;
+  const { gpsSeconds, digest } = part as pcvd.v1.SyncMark;
+  check(/^[0-9a-f]{1,64}$/.test(digest), 'a digest is malformed');
+  return { gpsSeconds: readEpoch(gpsSeconds), digest };
+}
+
+function readCheckpoint(part: pcvd.v1.SyncOffer['checkpoint'], untilGpsSeconds: number): Checkpoint | undefined {
+  if (!part) return undefined;
+  const fields = part as pcvd.v1.SyncCheckpoint;
+  const gpsSeconds = readEpoch(fields.gpsSeconds);
+  check(gpsSeconds <= untilGpsSeconds, 'a checkpoint is later than its link');
+  check(fields.ends.length === 2, 'a checkpoint does not have two stations');
+  const ends = (fields.ends as pcvd.v1.SyncEnd[]).map(({ stream, label }) => ({ stream: toBigInt(stream), label }));
+  return { gpsSeconds, filter: fields.filter, ends };
+}
+
+function readOffer(fields: pcvd.v1.SyncOffer): Offer {
+  const round = toSafeNumber(fields.round, 'the round');
+  check(round >= 1 && round <= MAX_ROUND, 'the round is out of bounds');
+  const floor = readEpoch(fields.floor);
+  const [id, stream, peerStream] = [fields.id, fields.stream, fields.peerStream].map(toBigInt);
+  check(id > 0n && stream > 0n && peerStream > 0n, 'an offer is incomplete');
+  return {
+    round,
+    id,
+    stream,
+    peerStream,
+    continuedStream: toBigInt(fields.continuedStream),
+    floor,
+    filterVersion: fields.filterVersion,
+    checkpoint: readCheckpoint(fields.checkpoint, floor),
+    declinesCheckpoint: fields.declinesCheckpoint,
+    settled: fields.settled,
+  };
+}
+
+function readLink(fields: pcvd.v1.SyncLink): LinkFields {
+  return {
+    offer: fields.offer ? readOffer(fields.offer as pcvd.v1.SyncOffer) : undefined,
+    pairedOffer: toBigInt(fields.pairedOffer),
+    mark: readMark(fields.mark),
+    seen: readPacketId(fields.seen),
+    nameClash: fields.nameClash,
+  };
+}
+
+function readSync(bytes: Uint8Array): Sync {
+  const fields = pcvd.v1.Sync.decode(bytes);
+  checkVersion(fields.version);
+  const session = fields.session as pcvd.v1.SyncSession | null;
+  check(session !== null && toBigInt(session.run) > 0n, 'the run is missing');
+  const reply = (fields.reply as pcvd.v1.SyncReply | null) ?? undefined;
+  check((reply?.packets.length ?? 0) <= MAX_REPLY_PACKETS, `it holds more than ${MAX_REPLY_PACKETS} packets`);
+  const requestAfter = fields.requestAfter ?? undefined;
+  return {
+    from: fields.from,
+    to: fields.to,
+    session: {
+      run: toBigInt(session.run),
+      counter: toSafeNumber(session.counter, 'the counter'),
+      challenge: toBigInt(session.challenge),
+      echo: toBigInt(session.echo),
+      peerRun: toBigInt(session.peerRun),
+    },
+    query: fields.query,
+    stream: toBigInt(fields.stream),
+    newestGpsSeconds: readEpoch(fields.newestGpsSeconds),
+    link: fields.link ? readLink(fields.link as pcvd.v1.SyncLink) : undefined,
+    requestAfter: requestAfter === undefined ? undefined : readEpoch(requestAfter),
+    reply: reply && { after: readEpoch(reply.after), packets: reply.packets },
+  };
+}
+
+function readSavedLink(bytes: Uint8Array): SavedLink {
+  const fields = pcvd.v1.SavedLink.decode(bytes);
+  checkVersion(fields.version);
+  check(Boolean(fields.offer), 'the offer is missing');
+  const done = readEpoch(fields.done);
+  return {
+    node: fields.node,
+    offer: readOffer(fields.offer as pcvd.v1.SyncOffer),
+    pairedOffer: toBigInt(fields.pairedOffer),
+    floor: readEpoch(fields.floor),
+    mutual: fields.mutual,
+    checkpoint: readCheckpoint(fields.checkpoint, done),
+    done,
+    ownAnchor: readPacketId(fields.ownAnchor),
+    peerAnchor: readPacketId(fields.peerAnchor),
+    mark: readMark(fields.mark),
+  };
+}
+
+function checked<Result>(what: string, read: (bytes: Uint8Array) => Result): (bytes: Uint8Array) => Result {
+  return (bytes) => {
+    try {
+      return read(bytes);
+    } catch (error) {
+      throw new DataError(`unreadable ${what}: ${messageOf(error)}`);
+    }
+  };
+}
+
+export const decodeSync = checked('sync message', readSync);
+export const decodeSavedLink = checked('link state', readSavedLink);

@@ -1,0 +1,10 @@
+import { test } from 'vitest';
+import { checkSchedules } from './schedules.js';
+
+test('with intact disks, no fault of network or process loses or changes an epoch', () => {
+  checkSchedules({ diskFaults: false }, 150, 1);
+});
+
+test('with failing disks too, no epoch gets two values and the link recovers', () => {
+  checkSchedules({ diskFaults: true }, 150, 2);
+});

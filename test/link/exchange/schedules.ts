@@ -1,0 +1,183 @@
+/** Random schedules of faults for two nodes, and what must hold after each. */
+import fc from 'fast-check';
+import { expect } from 'vitest';
+import type { FilterKind } from '../../../src/link/exchange/context.js';
+import type { Reduction } from '../../../src/station/reduction.js';
+import { epoch, opposite, World, type SimNode } from './world.js';
+
+const MILD = ['epochs', 'epochs', 'both', 'both', 'both', 'gap', 'wait', 'weather', 'deaf', 'hear', 'echo'] as const;
+const CRASHES = ['kill', 'power', 'doom', 'stop', 'start', 'start', 'start'] as const;
+const DISK_FAULTS = ['lose', 'full', 'lying', 'mend', 'cut-journal', 'cut-link', 'drop-link', 'trim'] as const;
+
+type Kind = (typeof MILD | typeof CRASHES | typeof DISK_FAULTS)[number];
+
+export interface Setup {
+  /** Whether disks may fail, be cut, run out of room for old packets and be lost. */
+  diskFaults: boolean;
+  filters?: FilterKind;
+  reduce?: (name: string, gpsSeconds: number) => Reduction;
+}
+
+export function schedules({ diskFaults }: Setup) {
+  const kinds: Kind[] = [...MILD, ...CRASHES, ...(diskFaults ? [...MILD, ...DISK_FAULTS, 'start' as const] : [])];
+  const step = fc.record({ kind: fc.constantFrom(...kinds), node: fc.nat(1), size: fc.nat(9) });
+  return fc.record({
+    seed: fc.nat(),
+    /** A replay starts over with its node. A receiver goes on without it. */
+    isReplay: fc.boolean(),
+    isFollowing: fc.nat(5).map((n) => n === 5),
+    slowNode: fc.nat(5),
+    steps: fc.array(step, { maxLength: 70, size: 'max' }),
+  });
+}
+
+type Schedule = ReturnType<typeof schedules> extends fc.Arbitrary<infer Value> ? Value : never;
+
+class Trial {
+  readonly world: World;
+  readonly nodes: SimNode[];
+  /** Each node's next epoch. */
+  private readonly cursors = [0, 0];
+  private readonly deaf = new Set<SimNode>();
+  private roughness = 0;
+  /** The one node that may have forgotten something which its peer is yet to tell it. */
+  private forgetful: SimNode | undefined;
+
+  constructor(
+    private readonly schedule: Schedule,
+    { filters, reduce }: Setup,
+  ) {
+    const world = (this.world = new World(schedule.seed));
+    const options = (name: string) => ({ filters, reduce: reduce && ((time: number) => reduce(name, time)) });
+    world.route = (_, to) => {
+      const chance = () => world.random() < this.roughness / 20;
+      const delayMs = () => 1 + Math.floor(world.random() * (chance() ? 20_000 : 20 + 100 * this.roughness));
+      if (this.deaf.has(to) || chance()) return [];
+      return chance() ? [delayMs(), delayMs()] : [delayMs()];
+    };
+    this.nodes = world.pair(options('a'), { ...options('b'), ...(schedule.isFollowing && { peers: [] }) });
+  }
+
+  apply({ kind, node: index, size }: Schedule['steps'][number]) {
+    const { world } = this;
+    const node = this.nodes[index];
+    const actions: Record<Kind, () => unknown> = {
+      epochs: () => this.observe([index], size * (size > 7 ? 10 : 1)),
+      both: () => this.observe([0, 1], size),
+      gap: () => (this.cursors[index] += size),
+      wait: () => world.pass(size * size * 500),
+      weather: () => (this.roughness = size),
+      deaf: () => this.deaf.add(node),
+      hear: () => this.deaf.clear(),
+      echo: () => world.history.filter(() => world.random() < size / 30).forEach((old) => world.inject(old)),
+      kill: () => node.kill(),
+      power: () => node.kill(true),
+      doom: () => (node.effectsLeft = size),
+      stop: () => [node.call((exchange) => exchange.close()), node.kill()],
+      start: () => this.start(index),
+      lose: () => this.mayForget(node) && node.loseDisk(),
+      full: () => this.mayForget(node) && (node.storage.failure = 'full'),
+      lying: () => this.mayForget(node) && (node.storage.failure = 'lying'),
+      mend: () => (node.storage.failure = undefined),
+      'cut-journal': () => {
+        if (!this.mayForget(node)) return;
+        node.kill().storage.records.splice(-size - 1);
+        node.storage.isCut = true;
+      },
+      'cut-link': () => {
+        if (this.mayForget(node))
+          for (const [peer, bytes] of node.kill().storage.links) node.storage.links.set(peer, bytes.subarray(0, 9));
+      },
+      'drop-link': () => this.mayForget(node) && node.kill().storage.links.clear(),
+      trim: () => node.storage.records.splice(0, node.storage.records.length - 1 - size),
+    };
+    actions[kind]();
+    world.pass(Math.floor(world.random() * 40));
+  }
+
+  /** Ends all faults. With `moreEpochs`, both nodes then observe epochs that neither has seen. */
+  calm(moreEpochs: number) {
+    const { world, nodes, cursors } = this;
+    this.roughness = 0;
+    this.deaf.clear();
+    nodes.forEach((node, index) => {
+      [node.storage.failure, node.effectsLeft] = [undefined, Infinity];
+      this.start(index);
+    });
+    const from = 2 * Math.ceil(this.horizon / 2);
+    cursors.fill(from);
+    for (let pause = 0; pause < 2; pause++) {
+      this.observe([0, 1], moreEpochs);
+      world.pass(65_000);
+    }
+  }
+
+  private horizon = 0;
+
+  private observe(indices: number[], count: number) {
+    for (let n = 0; n < count; n++) {
+      for (const index of indices) {
+        const at = this.cursors[index]++;
+        this.horizon = Math.max(this.horizon, at + 1);
+        if (index !== this.schedule.slowNode || at % 2 === 0) this.nodes[index].observe(epoch(at));
+      }
+      if (count < 10) this.world.pass(300);
+    }
+  }
+
+  private start(index: number) {
+    const node = this.nodes[index];
+    if (node.exchange) return;
+    node.start();
+    if (this.schedule.isReplay)
+      this.cursors[index] = Math.max(0, ((node.exchange?.lastGpsSeconds ?? 0) - epoch(0)) / 30 - 2);
+  }
+
+  /** If all who solve a link forget at once and their input comes again, nothing tells that from a first run. */
+  private mayForget(node: SimNode) {
+    if (this.schedule.isFollowing && node === this.nodes[0] && this.schedule.isReplay) return false;
+    const last = this.forgetful;
+    if (last && last !== node && !this.isInStep()) return false;
+    this.forgetful = node;
+    return true;
+  }
+
+  private isInStep() {
+    return this.nodes.every((node) => {
+      if (!node.exchange || node.storage.failure || node.status.storageProblem?.includes('no space')) return false;
+      return node.status.links.every(
+        ({ state, last }) => state === 'running' && last?.gps_seconds === epoch(this.horizon - 1),
+      );
+    });
+  }
+}
+
+export function checkSchedule(schedule: Schedule, setup: Setup) {
+  const trial = new Trial(schedule, setup);
+  for (const step of schedule.steps) trial.apply(step);
+  // With intact disks the nodes must finish without the help of further packets.
+  trial.calm(setup.diskFaults ? 6 : 0);
+  const { world } = trial;
+  const [a, b] = trial.nodes;
+  expect(world.violations).toEqual([]);
+  expect(
+    [a, b].flatMap(({ events }) => events.filter(({ kind }) => kind === 'disagreement' || kind === 'duplicate-name')),
+  ).toEqual([]);
+  if (setup.diskFaults) {
+    expect(a.link.last!.gps_seconds).toBeGreaterThanOrEqual(a.exchange!.lastGpsSeconds! - 120);
+    if (!schedule.isFollowing) expect([b.link.last]).toEqual(opposite([a.link.last!]));
+  } else {
+    const expected = world.solve(a, b, setup.filters);
+    expect(a.rows).toEqual(expected);
+    expect(new Set(a.offsets.map((offset) => offset.gps_seconds)).size).toBe(expected.length);
+    if (!schedule.isFollowing) expect(b.rows).toEqual(opposite(expected));
+  }
+  if (!schedule.isFollowing) expect(b.link.agreedGpsSeconds).toBe(a.rows.at(-1)?.gps_seconds);
+}
+
+export function checkSchedules(setup: Setup, numRuns: number, seed: number) {
+  fc.assert(
+    fc.property(schedules(setup), (schedule) => checkSchedule(schedule, setup)),
+    { numRuns, seed },
+  );
+}
