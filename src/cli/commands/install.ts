@@ -1,0 +1,34 @@
+import { resolve } from 'node:path';
+import { Command } from 'commander';
+import {
+  carryOut,
+  checkHostForInstall,
+  describeStep,
+  LOCAL_CONFIG_PATH,
+  planInstall,
+} from '../../service/setup/install.js';
+
+interface Options {
+  readonly config?: string;
+  readonly dryRun?: boolean;
+  readonly root: string;
+}
+
+export const command = new Command('install')
+  .description('set up the systemd service, its user and its udev rule, and start it; safe to repeat')
+  .option('--config <file>', `the configuration to install, unless the host has one (default: ${LOCAL_CONFIG_PATH})`)
+  .option('--dry-run', 'print the steps and change nothing')
+  .option('--root <dir>', 'only write the files, below this folder', '/')
+  .action(async ({ config, dryRun, ...options }: Options) => {
+    const root = resolve(options.root);
+    const steps = await planInstall(config, root);
+    const starts = root === '/' && !dryRun;
+    if (starts) checkHostForInstall();
+    // The service's user has to read what is written, whatever root's own mask is.
+    process.umask(0o022);
+    for (const step of steps) {
+      console.log(dryRun ? `would ${describeStep(step)}` : describeStep(step));
+      if (!dryRun) carryOut(step);
+    }
+    if (starts) console.error('pcvd runs, and starts at boot. `sudo pcvd doctor` checks the whole chain.');
+  });

@@ -1,0 +1,138 @@
+/** What `pcvd install` does, as a list of steps that can be shown or carried out. */
+import { spawnSync } from 'node:child_process';
+import { existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { ConfigError, messageOf, UsageError } from '../../gnss/errors.js';
+import { refclockLine } from '../../io/host/chrony.js';
+import { readIfPresent } from '../../io/host/system-files.js';
+import { readTextFile } from '../../io/inputs/text.js';
+import { DEFAULT_CONFIG_PATH, loadConfig, parseConfig } from '../config/load.js';
+import type { Config } from '../config/schema.js';
+import { quoted, SERVICE_USER, shippedFile, STATE_DIR, UNIT_PATH, unitText } from './unit.js';
+
+export const LOCAL_CONFIG_PATH = 'pcvd.toml';
+
+const CHRONY_DIR = '/etc/chrony/conf.d';
+
+export type Step =
+  | { readonly kind: 'write'; readonly path: string; readonly text: string }
+  | { readonly kind: 'run'; readonly command: readonly string[] }
+  | { readonly kind: 'note'; readonly text: string };
+
+const run = (...command: string[]): Step => ({ kind: 'run', command });
+
+function write(root: string, name: string, text: string): Step {
+  const path = join(root, name);
+  return readIfPresent(path) === text ? { kind: 'note', text: `keep ${path}` } : { kind: 'write', path, text };
+}
+
+async function planConfig(given: string | undefined, root: string): Promise<{ config: Config; step: Step }> {
+  const target = join(root, DEFAULT_CONFIG_PATH);
+  const source = given ?? LOCAL_CONFIG_PATH;
+  if (existsSync(target)) {
+    const config = await loadConfig(target);
+    if (given !== undefined) await loadConfig(given);
+    const differs = existsSync(source) && (await readTextFile(source)) !== (await readTextFile(target));
+    const remark = differs ? `, which differs from ${source}: a configuration is never overwritten` : '';
+    return { config, step: { kind: 'note', text: `keep ${target}${remark}` } };
+  }
+  if (given === undefined && !existsSync(source)) {
+    throw new UsageError(`there is no ${source} here and no ${target}; write one with \`pcvd init\`, or give --config`);
+  }
+  const config = await loadConfig(source);
+  const text = await readTextFile(source);
+  if (!meansTheSameAt(target, text, config)) {
+    throw new ConfigError(
+      `${source}: its relative paths would lead elsewhere from ${dirname(target)}; make them absolute`,
+    );
+  }
+  return { config, step: { kind: 'write', path: target, text } };
+}
+
+function meansTheSameAt(path: string, text: string, config: Config): boolean {
+  try {
+    return isDeepStrictEqual(parseConfig(text, path), config);
+  } catch {
+    return false;
+  }
+}
+
+function planChrony(socket: string | undefined, root: string): { files: Step[]; commands: Step[] } {
+  if (socket === undefined) return { files: [], commands: [] };
+  if (!existsSync(join(root, CHRONY_DIR))) {
+    const text = `skip chrony, since there is no ${CHRONY_DIR}: install chrony and repeat this command`;
+    return { files: [{ kind: 'note', text }], commands: [] };
+  }
+  const dropIn = [
+    '# chronyd makes its socket for root alone.',
+    '[Service]',
+    `ExecStartPost=-+/bin/chgrp ${SERVICE_USER} ${quoted(socket)}`,
+    `ExecStartPost=-+/bin/chmod g+w ${quoted(socket)}`,
+    '',
+  ];
+  const files = [
+    write(root, `${CHRONY_DIR}/pcvd.conf`, `${refclockLine(socket)}\n`),
+    write(root, '/etc/systemd/system/chrony.service.d/pcvd.conf', dropIn.join('\n')),
+  ];
+  const upToDate = files.every(({ kind }) => kind === 'note') && existsSync(join(root, socket));
+  return { files, commands: upToDate ? [] : [run('systemctl', 'try-restart', 'chrony.service')] };
+}
+
+/** Below another `root`, as for a card's image, there are files only: its first boot makes the user. */
+export async function planInstall(configPath: string | undefined, root: string): Promise<Step[]> {
+  const { config, step } = await planConfig(configPath, root);
+  const chrony = planChrony(config.pps.chrony_socket, root);
+  const files = [
+    step,
+    write(root, '/etc/sysusers.d/pcvd.conf', shippedFile('pcvd.sysusers')),
+    write(root, '/etc/udev/rules.d/60-pcvd.rules', shippedFile('60-pcvd.rules')),
+    write(root, UNIT_PATH, unitText(config)),
+    ...chrony.files,
+  ];
+  if (root !== '/') return files;
+  const { dir } = config.storage;
+  return [
+    ...files,
+    run('systemd-sysusers', 'pcvd.conf'),
+    // A folder that exists may be anyone's, so its owner is left alone.
+    ...(dir === STATE_DIR || existsSync(dir)
+      ? []
+      : [run('install', '-d', '-o', SERVICE_USER, '-g', SERVICE_USER, dir)]),
+    run('udevadm', 'control', '--reload'),
+    run('udevadm', 'trigger', '--settle', '--subsystem-match=gpio'),
+    run('systemctl', 'daemon-reload'),
+    ...chrony.commands,
+    run('systemctl', 'enable', 'pcvd.service'),
+    run('systemctl', 'restart', 'pcvd.service'),
+  ];
+}
+
+/** Refuses before the first step what would fail half-way. */
+export function checkHostForInstall(): void {
+  if (process.getuid?.() !== 0) throw new UsageError('installing needs root: use sudo, or --dry-run to see the steps');
+  if (!existsSync('/run/systemd/system')) {
+    throw new Error('this host does not run systemd; start `pcvd run` from its own service manager');
+  }
+}
+
+export function describeStep(step: Step): string {
+  if (step.kind === 'note') return step.text;
+  return step.kind === 'write' ? `write ${step.path}` : `run ${step.command.join(' ')}`;
+}
+
+export function carryOut(step: Step): void {
+  if (step.kind === 'write') {
+    try {
+      mkdirSync(dirname(step.path), { recursive: true });
+      writeFileSync(`${step.path}.new`, step.text, { flush: true });
+      renameSync(`${step.path}.new`, step.path);
+    } catch (error) {
+      throw new Error(`cannot write ${step.path}: ${messageOf(error)}`, { cause: error });
+    }
+  } else if (step.kind === 'run') {
+    const { status, error, stderr } = spawnSync(step.command[0], step.command.slice(1), { encoding: 'utf8' });
+    if (status !== 0)
+      throw new Error(`${step.command.join(' ')}: ${error?.message ?? stderr.trim().replaceAll('\n', ' ')}`);
+  }
+}

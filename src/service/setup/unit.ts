@@ -1,0 +1,76 @@
+/** The shipped unit, fitted to where the program and the configuration's files are on this host. */
+import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { DEFAULT_CONFIG_PATH } from '../config/load.js';
+import type { Config } from '../config/schema.js';
+
+export const UNIT_PATH = '/etc/systemd/system/pcvd.service';
+export const SERVICE_USER = 'pcvd';
+/** systemd makes this folder, and keeps it the service's own. */
+export const STATE_DIR = '/var/lib/pcvd';
+
+const PACKAGE_DIR = fileURLToPath(new URL('../../..', import.meta.url)).replace(/\/$/, '');
+const FIRST_UNPRIVILEGED_PORT = 1024;
+
+export interface Program {
+  readonly node: string;
+  readonly packageDir: string;
+}
+
+export function shippedFile(name: string): string {
+  return readFileSync(`${PACKAGE_DIR}/systemd/${name}`, 'utf8');
+}
+
+/** ProtectHome and PrivateTmp hide these folders from the service, but for what the unit binds into them. */
+export function isHidden(path: string): boolean {
+  return /^\/(home|root|run\/user|tmp|var\/tmp)\//.test(path);
+}
+
+/** Every file that the service reads. */
+export function filesOf({ station, receiver, orbits, mqtt, broker, signing }: Config): string[] {
+  return [
+    [station.blq, ...(receiver.replay ?? []), ...orbits.files, ...orbits.antex],
+    [mqtt.password_file, mqtt.ca_file, mqtt.cert_file, mqtt.key_file, signing.key_file],
+    [broker?.cert_file, broker?.key_file, ...Object.values(broker?.password_files ?? {})],
+  ]
+    .flat()
+    .filter((path) => path !== undefined);
+}
+
+/** One word of a unit file (systemd.syntax(7)). */
+export function quoted(path: string): string {
+  return /^[\w/.@+-]+$/.test(path) ? path : JSON.stringify(path).replaceAll('%', '%%');
+}
+
+function bindings(paths: readonly string[]): string[] {
+  return [...new Set(paths)].filter(isHidden).map((path) => `BindReadOnlyPaths=${quoted(path)}`);
+}
+
+/** What a configuration needs beyond the shipped sandbox. */
+export function allowancesFor(config: Config): string[] {
+  const { dir } = config.storage;
+  const ports = [config.http.port, config.broker?.port];
+  return [
+    ...bindings(filesOf(config)),
+    // With the minus, a disk that is away does not keep the node from publishing.
+    ...(dir === STATE_DIR ? [] : [`${isHidden(dir) ? 'BindPaths' : 'ReadWritePaths'}=-${quoted(dir)}`]),
+    ...(ports.some((port) => port !== undefined && port < FIRST_UNPRIVILEGED_PORT)
+      ? ['CapabilityBoundingSet=CAP_NET_BIND_SERVICE', 'AmbientCapabilities=CAP_NET_BIND_SERVICE']
+      : []),
+  ];
+}
+
+export function unitText(
+  config: Config,
+  program: Program = { node: process.execPath, packageDir: PACKAGE_DIR },
+): string {
+  const { node, packageDir } = program;
+  const command = `${quoted(node)} ${quoted(`${packageDir}/dist/cli/main.js`).replaceAll('$', '$$$$')}`;
+  // The dependencies of a package that was installed into a project lie beside it.
+  const modulesDir = packageDir.replace(/(\/node_modules)\/.*/, '$1');
+  const allowances = [...bindings([node, modulesDir]), ...allowancesFor(config)];
+  const local = allowances.length > 0 ? ['# For this host and its configuration.', ...allowances, '', ''] : [];
+  return shippedFile('pcvd.service')
+    .replace(/^ExecStart=.*/m, () => `ExecStart=${command} run --config ${DEFAULT_CONFIG_PATH}`)
+    .replace('[Install]', () => `${local.join('\n')}[Install]`);
+}
