@@ -1,36 +1,8 @@
 /** One satellite's ephemerides and health. Every answer depends on what was added, never on the order of adding. */
 import type { Ephemeris, EphemerisMessage } from '../gnss/ephemeris.js';
-import { SECONDS_PER_DAY } from '../gnss/time.js';
 import { isPlausible } from '../navigation/kepler-fields.js';
-import { Issue } from './issue.js';
+import { Issue, REACH_S } from './issue.js';
 import { countUpTo } from './sorted.js';
-
-const HOUR_S = 3600;
-
-interface Usage {
-  /** The span of t - toe in which the orbit is sound. */
-  readonly minAgeS: number;
-  readonly maxAgeS: number;
-  /** The age at which transmission usually starts. */
-  readonly firstSentAgeS: number;
-  /** Within a system, the higher is preferred. */
-  readonly rank: number;
-}
-
-const BEIDOU = { minAgeS: -HOUR_S, maxAgeS: 2 * HOUR_S, firstSentAgeS: 0 };
-/** Galileo fits its orbits from toe onwards, and they degrade quickly before it. */
-const GALILEO = { minAgeS: -HOUR_S / 2, maxAgeS: 3 * HOUR_S, firstSentAgeS: 600 };
-const USAGE: Readonly<Record<EphemerisMessage, Usage>> = {
-  LNAV: { minAgeS: -2 * HOUR_S, maxAgeS: 2 * HOUR_S, firstSentAgeS: -2 * HOUR_S, rank: 0 },
-  INAV: { ...GALILEO, rank: 0 },
-  FNAV: { ...GALILEO, rank: 0 },
-  CNV1: { ...BEIDOU, maxAgeS: 3 * HOUR_S, rank: 1 },
-  D1: { ...BEIDOU, rank: 0 },
-  D2: { ...BEIDOU, rank: 0 },
-};
-
-/** Nothing further from an instant than this bears on it. BeiDou's issue numbers recur after a day. */
-const REACH_S = 4 * HOUR_S;
 
 /** The time between two unhealthy flags. An orbit from outside it may lie across a manoeuvre. */
 interface HealthySpan {
@@ -40,23 +12,7 @@ interface HealthySpan {
 
 const ALWAYS: HealthySpan = { afterGpsSeconds: -Infinity, beforeGpsSeconds: Infinity };
 
-const toeOf = (issue: Issue): number => issue.ephemeris.toeGpsSeconds;
-
-/** Files mark an unknown time of transmission with zero or a huge number, or put it in the wrong week. */
-function sentAt({ transmittedGpsSeconds, toeGpsSeconds, message }: Ephemeris): number {
-  const ageS = (transmittedGpsSeconds ?? Infinity) - toeGpsSeconds;
-  const credible = ageS >= -REACH_S && ageS <= 3 * SECONDS_PER_DAY;
-  return toeGpsSeconds + (credible ? ageS : USAGE[message].firstSentAgeS);
-}
-
-/** What a receiver would hold: the newest that has been sent, or else the next to come. A tie goes to `issue`. */
-function supersedes(issue: Issue, rival: Issue, gpsSeconds: number): boolean {
-  const rankLead = USAGE[issue.ephemeris.message].rank - USAGE[rival.ephemeris.message].rank;
-  if (rankLead !== 0) return rankLead > 0;
-  const leadS = issue.firstSentGpsSeconds - rival.firstSentGpsSeconds;
-  const bothSent = Math.max(issue.firstSentGpsSeconds, rival.firstSentGpsSeconds) <= gpsSeconds;
-  return bothSent ? leadS >= 0 : leadS <= 0;
-}
+const toeOf = (issue: Issue): number => issue.toeGpsSeconds;
 
 export class EphemerisHistory {
   /** Both in the order of `Issue.compareTo`. */
@@ -73,18 +29,13 @@ export class EphemerisHistory {
     const issues = ephemeris.healthy ? this.healthy : this.unhealthy;
     let index = countUpTo(issues, ephemeris.toeGpsSeconds, toeOf);
     while (index > 0 && issues[index - 1].compareTo(ephemeris) > 0) index--;
-    if (index > 0 && issues[index - 1].compareTo(ephemeris) === 0)
-      issues[index - 1].addReport(ephemeris, sentAt(ephemeris));
-    else issues.splice(index, 0, new Issue(ephemeris, sentAt(ephemeris)));
+    if (index > 0 && issues[index - 1].compareTo(ephemeris) === 0) issues[index - 1].addReport(ephemeris);
+    else issues.splice(index, 0, new Issue(ephemeris));
   }
 
   /** The ephemeris to use without a correction. */
   current(gpsSeconds: number): Ephemeris | undefined {
-    return this.best(gpsSeconds, this.healthySpan(gpsSeconds), (issue) => {
-      const ageS = gpsSeconds - toeOf(issue);
-      const { minAgeS, maxAgeS } = USAGE[issue.ephemeris.message];
-      return ageS >= minAgeS && ageS <= maxAgeS;
-    });
+    return this.best(gpsSeconds, this.healthySpan(gpsSeconds), (issue) => issue.isSoundAt(gpsSeconds));
   }
 
   /** The ephemeris that a correction names. It may be older than a sound one, since the correction takes up its error. */
@@ -118,7 +69,7 @@ export class EphemerisHistory {
       const issue = healthy[index];
       const sentGpsSeconds = issue.sentNearest(gpsSeconds);
       if (sentGpsSeconds <= span.afterGpsSeconds || sentGpsSeconds >= span.beforeGpsSeconds || !suits(issue)) continue;
-      if (best === undefined || supersedes(issue, best, gpsSeconds)) best = issue;
+      if (best === undefined || issue.supersedes(best, gpsSeconds)) best = issue;
     }
     return best?.ephemeris;
   }
@@ -126,6 +77,7 @@ export class EphemerisHistory {
   /** Undefined while the latest word of any message is "unhealthy". */
   private healthySpan(gpsSeconds: number): HealthySpan | undefined {
     if (this.unhealthy.length === 0) return ALWAYS;
+    if (this.healthy.length === 0) return undefined;
     const flagged = new Map<EphemerisMessage, number>();
     let beforeGpsSeconds = Infinity;
     for (const { ephemeris, firstSentGpsSeconds, lastSentGpsSeconds } of this.unhealthy) {
