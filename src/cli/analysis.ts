@@ -1,0 +1,79 @@
+/** What the commands that analyse offset files have in common. */
+import { Readable } from 'node:stream';
+import { InvalidArgumentError, type Command } from 'commander';
+import { DataError, UsageError } from '../gnss/errors.js';
+import { faultIn } from '../io/inputs/contents.js';
+import { nameOfFiles, readOffsetFiles, type OffsetFiles } from '../io/offset-files.js';
+import { OutputFile } from '../service/convert/output-file.js';
+import { gpsSecondsOfUtc } from '../stats/input/spreadsheet.js';
+import { offsetTable, type OffsetTable, type RowChoice } from '../stats/offset-table.js';
+
+type OnNotice = (text: string) => void;
+
+const WRITE_CHARS = 1 << 16;
+
+/** Adds the options of a `RowChoice`. */
+export function withRowChoice(command: Command): Command {
+  return command
+    .option('--from <utc>', 'use rows from this time on, such as 2026-12-20T06:00', parseUtc)
+    .option('--to <utc>', 'use rows before this time', parseUtc)
+    .option('--converging', 'keep the rows from before the link locked');
+}
+
+function parseUtc(text: string): number {
+  const gpsSeconds = gpsSecondsOfUtc(text);
+  if (Number.isNaN(gpsSeconds))
+    throw new InvalidArgumentError('Give a UTC time such as 2026-12-20 or 2026-12-20T06:00.');
+  return gpsSeconds;
+}
+
+export function parseTau0(text: string): number {
+  const tau0S = Number(text);
+  if (tau0S >= 1e-9 && tau0S <= 1e9) return tau0S;
+  throw new InvalidArgumentError('Give a positive number of seconds.');
+}
+
+/** Reads the files and works on them. A fault then names them and stands alone; notices come only with a result. */
+export async function analyse<Result>(
+  paths: readonly string[],
+  work: (files: OffsetFiles, onNotice: OnNotice) => Result,
+): Promise<Result> {
+  const notices: string[] = [];
+  const onNotice = (text: string): void => void notices.push(text);
+  const files = await readOffsetFiles(paths, onNotice);
+  try {
+    const result = work(files, onNotice);
+    for (const text of notices) console.error(`pcvd: ${text}`);
+    return result;
+  } catch (error) {
+    throw faultIn(nameOfFiles(paths), error);
+  }
+}
+
+export function chosenOffsets(files: OffsetFiles, choice: RowChoice, onNotice: OnNotice): OffsetTable {
+  if (files.kind !== 'offsets')
+    throw new DataError('no header with offset_ns; give the CSV of a node or of pcvd solve');
+  if ((choice.from ?? -Infinity) >= (choice.to ?? Infinity)) throw new UsageError('--from must come before --to');
+  return offsetTable(files.rows, choice, onNotice);
+}
+
+/** To a file, whole or not at all, or for `-` to standard output. */
+export async function writeLines(path: string, lines: Iterable<string>, inputs: readonly string[]): Promise<void> {
+  const output = await OutputFile.open(path, inputs);
+  try {
+    await output.publish(Readable.from(inBlocks(lines)));
+  } finally {
+    await output.close();
+  }
+}
+
+function* inBlocks(lines: Iterable<string>): Generator<string> {
+  let block = '';
+  for (const line of lines) {
+    block += `${line}\n`;
+    if (block.length < WRITE_CHARS) continue;
+    yield block;
+    block = '';
+  }
+  yield block;
+}

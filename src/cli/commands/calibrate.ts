@@ -1,0 +1,116 @@
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { ConfigError, DataError } from '../../gnss/errors.js';
+import { pairNamed, SIGNAL_PAIRS, type SignalPair } from '../../gnss/signals.js';
+import { formatUtc, SECONDS_PER_DAY } from '../../gnss/time.js';
+import type { Delays } from '../../station/settings.js';
+import { calibratedDelays, commonClockRun, hasDelaysFor, type CommonClockRun } from '../../stats/calibration.js';
+import type { OffsetTable, RowChoice } from '../../stats/offset-table.js';
+import { analyse, chosenOffsets, withRowChoice } from '../analysis.js';
+import { loadStationDelays, type StationDelays } from '../station-delays.js';
+
+interface Options extends RowChoice {
+  signals: SignalPair;
+  config?: string[];
+}
+
+function parsePair(text: string): SignalPair {
+  const pair = pairNamed(text);
+  if (!pair) throw new InvalidArgumentError(`The pairs are ${SIGNAL_PAIRS.map(({ name }) => name).join(', ')}.`);
+  return pair;
+}
+
+const ns = (valueNs: number): string => valueNs.toFixed(3).replace('-0.000', '0.000');
+
+function describe({ node, peer, gpsSeconds }: OffsetTable, run: CommonClockRun, pair: SignalPair): string[] {
+  return [
+    `# Common-clock run of ${node} and ${peer}, ${formatUtc(gpsSeconds[0])} to ${formatUtc(gpsSeconds[gpsSeconds.length - 1])}`,
+    `# ${node} minus ${peer} on ${pair.name}: mean ${ns(run.meanNs)} ns, standard deviation ${ns(run.scatterNs)} ns, ${gpsSeconds.length} rows`,
+  ];
+}
+
+function tomlTable({ internalNs, cableNs, referenceNs, uncertaintyNs }: Delays): string[] {
+  const signals = Object.entries(internalNs).map(([name, delayNs]) => `${name} = ${ns(delayNs)}`);
+  return [
+    '[station.delays]',
+    `internal_ns = { ${signals.join(', ')} }`,
+    `cable_ns = ${ns(cableNs)}`,
+    `reference_ns = ${ns(referenceNs)}`,
+    `uncertainty_ns = ${ns(uncertaintyNs ?? 0)}`,
+  ];
+}
+
+/** The run's offsets no longer hold the delays that were removed from them, and the CSV does not say what those were. */
+function amendment({ node }: OffsetTable, run: CommonClockRun, { first, second }: SignalPair): string[] {
+  return [
+    '# The run was made with delays already set, so this is what they leave over.',
+    `# Add ${ns(run.meanNs)} ns to both ${first.name} and ${second.name} in internal_ns of ${node},`,
+    "# or give both stations' files with --config to get the new lines.",
+  ];
+}
+
+function newTables(table: OffsetTable, run: CommonClockRun, pair: SignalPair, configs: StationDelays[]): string[] {
+  const names = [table.node, table.peer];
+  const during = names.map((name) => configs.find((config) => config.name === name)?.delays);
+  if (run.calibrated !== during.every((delays) => hasDelaysFor(pair, delays))) {
+    const [was, have] = run.calibrated ? ['with', 'do not both have'] : ['without', 'both have'];
+    throw new DataError(
+      `the run was made ${was} delays at both stations, but the files of --config ${have} them for ${pair.name}; ` +
+        'give the files as they were then, and the pair with --signals',
+    );
+  }
+  const { delays, reference } = calibratedDelays(run, pair, [during[0], during[1]]);
+  const unknown = names.filter((name) => !configs.some((config) => config.name === name));
+  return [
+    ...(unknown.length > 0
+      ? [`# Assumes no [station.delays] at ${unknown.join(' or ')} during the run; else use --config.`]
+      : []),
+    ...names.flatMap((name, end) => [
+      '',
+      `# For ${name}${end === reference ? ', the reference' : ''}:`,
+      ...tomlTable(delays[end]),
+    ]),
+  ];
+}
+
+function checkNames(configs: readonly StationDelays[], { node, peer }: OffsetTable): void {
+  for (const [index, { path, name }] of configs.entries()) {
+    if (name !== node && name !== peer) {
+      throw new ConfigError(`${path}: station.name: the run is of ${node} and ${peer}, not of ${name}`);
+    }
+    if (configs.findIndex((config) => config.name === name) < index) {
+      throw new ConfigError(`${path}: station.name: another file of --config is also for ${name}`);
+    }
+  }
+}
+
+async function calibrate(paths: string[], options: Options): Promise<void> {
+  const pair = options.signals;
+  const configs = await Promise.all((options.config ?? []).map(loadStationDelays));
+  const lines = await analyse(paths, (files, onNotice) => {
+    const table = chosenOffsets(files, options, onNotice);
+    if (table.convergingRows > 0 && !options.converging) {
+      throw new DataError('the link never locked; run it for longer, or accept that with --converging');
+    }
+    checkNames(configs, table);
+    const run = commonClockRun(table, onNotice);
+    if (table.gpsSeconds[table.gpsSeconds.length - 1] - table.gpsSeconds[0] < 0.9 * SECONDS_PER_DAY) {
+      onNotice('the run is shorter than a day, so its mean misses the daily changes of multipath and temperature');
+    }
+    const advice =
+      run.calibrated && configs.length < 2 ? amendment(table, run, pair) : newTables(table, run, pair, configs);
+    return [...describe(table, run, pair), ...advice];
+  });
+  console.log(lines.join('\n'));
+}
+
+export const command = withRowChoice(
+  new Command('calibrate')
+    .description('turn a run of two stations on one clock into delays for their configuration')
+    .argument('<file...>', "the run's offset CSV files")
+    .addOption(
+      new Option('--signals <pair>', "the pair of the run's time reference")
+        .argParser(parsePair)
+        .default(SIGNAL_PAIRS[0], SIGNAL_PAIRS[0].name),
+    )
+    .option('--config <file...>', "the stations' configuration during the run, if it held delays"),
+).action(calibrate);

@@ -1,0 +1,37 @@
+import { Command, Option } from 'commander';
+import { UsageError } from '../../gnss/errors.js';
+import { evenOffsets } from '../../stats/even-series.js';
+import type { RowChoice } from '../../stats/offset-table.js';
+import { PHASE_FORMATS, phaseFileLines, type PhaseFormat } from '../../stats/output/phase-file.js';
+import { rinexClockLines } from '../../stats/output/rinex-clock.js';
+import { analyse, chosenOffsets, parseTau0, withRowChoice, writeLines } from '../analysis.js';
+
+interface Options extends RowChoice {
+  format: PhaseFormat | 'rinex-clock';
+  tau0?: number;
+  out?: string;
+}
+
+async function run(paths: string[], options: Options): Promise<void> {
+  const { format, tau0, out = '-' } = options;
+  if (format === 'rinex-clock' && tau0 !== undefined) throw new UsageError('--tau0 is for phase files only');
+  const lines = await analyse(paths, (files, onNotice) => {
+    const table = chosenOffsets(files, options, onNotice);
+    if (format === 'rinex-clock') return rinexClockLines(table, new Date().toISOString());
+    return phaseFileLines(table, evenOffsets(table, tau0, onNotice), format, onNotice);
+  });
+  await writeLines(out, lines, paths);
+}
+
+export const command = withRowChoice(
+  new Command('export')
+    .description('write offsets as a phase file or as RINEX clock')
+    .argument('<file...>', "one link's offset CSV files")
+    .addOption(
+      new Option('--format <name>', 'the program or format to write for')
+        .choices([...PHASE_FORMATS, 'rinex-clock'])
+        .default('stable32'),
+    )
+    .option('--tau0 <s>', 'thin a phase file to this interval', parseTau0)
+    .option('--out <file>', 'write here instead of to standard output'),
+).action(run);

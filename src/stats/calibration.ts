@@ -1,0 +1,92 @@
+/** Equipment delays from a run of two stations on one clock, where the raw offset is TOT A - TOT B. */
+import { DataError } from '../gnss/errors.js';
+import { ionosphereFree, type SignalPair } from '../gnss/signals.js';
+import type { Delays } from '../station/settings.js';
+import type { OffsetTable } from './offset-table.js';
+
+export interface CommonClockRun {
+  readonly meanNs: number;
+  readonly scatterNs: number;
+  /** Not divided by the root of the number of rows: the level's error lasts for hours and does not average out. */
+  readonly uncertaintyNs: number;
+  /** Both stations' delays were already removed from the offsets. */
+  readonly calibrated: boolean;
+}
+
+type Both<Value> = readonly [node: Value, peer: Value];
+
+const MIN_ROWS = 10;
+/** A locked link on one clock stays well within this. */
+const MAX_SCATTER_NS = 1;
+/** Two kilometres of cable. */
+const MAX_PLAUSIBLE_DELAY_NS = 10_000;
+
+const NO_DELAYS: Delays = { internalNs: {}, cableNs: 0, referenceNs: 0 };
+
+export function commonClockRun(table: OffsetTable, onNotice: (text: string) => void): CommonClockRun {
+  const rows = table.offsetsNs.length;
+  if (rows < MIN_ROWS) throw new DataError(`too few rows to calibrate from: ${rows}, where ${MIN_ROWS} is the least`);
+  if (table.calibratedRows > 0 && table.calibratedRows < rows) {
+    throw new DataError('the delays were changed during the run, as its calibrated column shows; use --from or --to');
+  }
+  // Whole milliseconds are steps of a receiver's clock, whether they came during the run or before it.
+  const offsetsNs = table.offsetsNs.map((offsetNs) => offsetNs - 1e6 * Math.round(offsetNs / 1e6));
+  const meanNs = meanOf(offsetsNs);
+  const scatterNs = Math.sqrt(meanOf(offsetsNs.map((offsetNs) => (offsetNs - meanNs) ** 2)));
+  if (scatterNs > MAX_SCATTER_NS) {
+    throw new DataError(
+      `the offset scatters by ${scatterNs.toFixed(1)} ns, so the stations were not on one clock with constant delays ` +
+        'throughout; --from and --to choose a part',
+    );
+  }
+  if (Math.abs(meanNs) > MAX_PLAUSIBLE_DELAY_NS) {
+    onNotice('this offset is too large for a delay: without a 1PPS input a receiver takes a new level at each restart');
+  }
+  const claimedNs = Math.sqrt(meanOf(table.sigmasNs.map((sigmaNs) => sigmaNs * sigmaNs)));
+  const uncertaintyNs = Math.max(scatterNs, Number.isNaN(claimedNs) ? 0 : claimedNs);
+  return { meanNs, scatterNs, uncertaintyNs, calibrated: table.calibratedRows > 0 };
+}
+
+function meanOf(values: Float64Array): number {
+  return values.reduce((sum, value) => sum + value, 0) / values.length;
+}
+
+/** Only then does a station remove any delay, also those of its cables. */
+export function hasDelaysFor(pair: SignalPair, delays: Delays | undefined): boolean {
+  return delays?.internalNs[pair.first.name] !== undefined && delays.internalNs[pair.second.name] !== undefined;
+}
+
+/**
+ * The delays with which the run would have read zero. One station is the reference and keeps its own: the peer, unless
+ * only the node had any. The run shows the ionosphere-free delay alone, so the other's two signals move together.
+ */
+export function calibratedDelays(
+  run: CommonClockRun,
+  pair: SignalPair,
+  during: Both<Delays | undefined>,
+): { delays: Both<Delays>; reference: 0 | 1 } {
+  const reference = hasDelaysFor(pair, during[0]) && !hasDelaysFor(pair, during[1]) ? 0 : 1;
+  const [node, peer] = during.map((delays) => shifted(delays ?? NO_DELAYS, pair, 0));
+  // A station that lacked internal delays starts to remove its other delays too, once it has them.
+  const [nodeGainNs, peerGainNs] = [node, peer].map((delays, end) =>
+    hasDelaysFor(pair, during[end]) ? 0 : totalNs(delays, pair),
+  );
+  const remainingNs = run.meanNs - (nodeGainNs - peerGainNs);
+  const uncertaintyNs = Math.hypot(run.uncertaintyNs, [node, peer][reference].uncertaintyNs ?? 0);
+  const delays: Both<Delays> =
+    reference === 1
+      ? [{ ...shifted(node, pair, remainingNs), uncertaintyNs }, peer]
+      : [node, { ...shifted(peer, pair, -remainingNs), uncertaintyNs }];
+  return { delays, reference };
+}
+
+function shifted(delays: Delays, pair: SignalPair, byNs: number): Delays {
+  const internalNs = { ...delays.internalNs };
+  for (const { name } of [pair.first, pair.second]) internalNs[name] = (internalNs[name] ?? 0) + byNs;
+  return { ...delays, internalNs };
+}
+
+function totalNs({ internalNs, cableNs, referenceNs }: Delays, pair: SignalPair): number {
+  const combinedNs = ionosphereFree(pair, internalNs[pair.first.name] ?? 0, internalNs[pair.second.name] ?? 0);
+  return combinedNs + cableNs - referenceNs;
+}

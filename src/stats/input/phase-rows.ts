@@ -1,0 +1,104 @@
+/** From the lines of phase files to a series: what the time tags mean, and which values are gaps. */
+import { DataError } from '../../gnss/errors.js';
+import { median } from '../../gnss/statistics.js';
+import { SECONDS_PER_DAY } from '../../gnss/time.js';
+import { samplesAt, valuesAt, type PhaseSeries } from '../phase-series.js';
+import type { PhaseRows } from './phase-file.js';
+import { inTimeOrder } from './time-order.js';
+
+/** 1941 to 2132. */
+const MJD_RANGE = [30_000, 100_000];
+/** Of a step: room for rounded time tags, but not for samples taken at uneven times. */
+const TAG_TOLERANCE = 0.1;
+
+/** The series counts its samples: `timesS` holds whole numbers of `tickS`, so that steps compare exactly. */
+export function tickedSeries(
+  rows: PhaseRows,
+  tau0S: number | undefined,
+  onNotice: (text: string) => void,
+): { series: PhaseSeries; tickS: number } {
+  const { tags, phasesS } = rows;
+  const order = tags.length === 0 ? phasesS.map((_, place) => place) : taggedOrder(rows);
+  const ordered = valuesAt(phasesS, order);
+  const isGap = zeroGapTest(ordered, rows.zeroIsGap ?? phasesS.includes(1e-99));
+  const present = order.map((_, index) => index).filter((index) => !Number.isNaN(ordered[index]) && !isGap(index));
+  const zeros = ordered.reduce((count, _, index) => count + Number(isGap(index)), 0);
+  if (zeros > 0) onNotice(`read zeros as gaps, as Stable32 does (${zeros} of them)`);
+  if (present.length < 2) throw new DataError(`${present.length === 0 ? 'no' : 'only one'} phase value`);
+
+  const givenS = tau0S ?? rows.tau0S;
+  if (tags.length === 0 && givenS === undefined)
+    onNotice('taking the values to be 1 s apart; --tau0 sets the interval');
+  const { ticks, tickS } =
+    tags.length === 0
+      ? { ticks: Float64Array.from(order), tickS: givenS ?? 1 }
+      : ticksOf(valuesAt(tags, order), givenS, onNotice);
+  return {
+    series: samplesAt({ timesS: ticks, phasesS: ordered, levels: valuesAt(rows.levels, order) }, present),
+    tickS,
+  };
+}
+
+function taggedOrder({ tags, phasesS }: PhaseRows): number[] {
+  return inTimeOrder(tags, (kept, repeat) => {
+    if (Object.is(phasesS[kept], phasesS[repeat])) return;
+    throw new DataError(`the time tag ${tags[kept]} comes twice with different values; the tags may have been rounded`);
+  });
+}
+
+/**
+ * Stable32 marks a gap with zero, but other programs write true zeros. Unless the file says which it does, a run of
+ * zeros is a gap where the phase around it is nowhere near zero.
+ */
+function zeroGapTest(phasesS: Float64Array, declared: boolean): (index: number) => boolean {
+  if (!phasesS.subarray(1).includes(0)) return () => false;
+  if (declared) return (index) => phasesS[index] === 0;
+  const stepsS = phasesS
+    .subarray(1)
+    .map((phaseS, index) => (phaseS && phasesS[index] ? Math.abs(phaseS - phasesS[index]) : 0));
+  const farS = 10 * median([...stepsS.filter((stepS) => stepS > 0)]);
+  const gaps = new Uint8Array(phasesS.length);
+  for (let start = 1, end = 1; start < phasesS.length; start = ++end) {
+    while (phasesS[end] === 0) end++;
+    if (Math.abs(phasesS[start - 1]) > farS && !(Math.abs(phasesS[end]) <= farS)) gaps.fill(1, start, end);
+  }
+  return (index) => gaps[index] === 1;
+}
+
+function ticksOf(
+  tags: Float64Array,
+  tau0S: number | undefined,
+  onNotice: (text: string) => void,
+): { ticks: Float64Array; tickS: number } {
+  const steps = tags.subarray(1).map((tag, index) => tag - tags[index]);
+  // Rounded tags make the steps scatter, so the single steps are averaged.
+  const shortStep = steps.toSorted()[Math.floor(steps.length / 4)];
+  const singles = steps.filter((step) => Math.round(step / shortStep) === 1);
+  const tick = singles.reduce((sum, step) => sum + step, 0) / singles.length;
+
+  const couldBeMjd = tags[0] >= MJD_RANGE[0] && tags[tags.length - 1] < MJD_RANGE[1];
+  const isMjd = couldBeMjd && !(tau0S !== undefined && Math.abs(tick / tau0S - 1) < 0.01);
+  if (isMjd && tick > 0.099) onNotice('read the time tags as MJD; if they are seconds, give their step as --tau0');
+  const unitS = isMjd ? SECONDS_PER_DAY : 1;
+  const measuredS = tick * unitS;
+  const roundS = tau0S !== undefined && Math.abs(measuredS / tau0S - 1) < 0.01 ? tau0S : rounded(measuredS);
+
+  const ticks = new Float64Array(tags.length);
+  steps.forEach((step, index) => {
+    const count = Math.round((step * unitS) / roundS);
+    if (count === 0 || Math.abs((step * unitS) / roundS - count) > TAG_TOLERANCE) {
+      const stepS = Number((step * unitS).toPrecision(6));
+      throw new DataError(
+        `unevenly spaced: the time tag ${tags[index + 1]} comes ${stepS} s after the last, where the usual step is ${roundS} s`,
+      );
+    }
+    ticks[index + 1] = ticks[index] + count;
+  });
+  return { ticks, tickS: roundS };
+}
+
+/** Counters sample at whole seconds or simple fractions of one. */
+function rounded(intervalS: number): number {
+  const roundS = intervalS > 0.99 ? Math.round(intervalS) : Number(intervalS.toPrecision(2));
+  return Math.abs(roundS / intervalS - 1) < 0.002 ? roundS : Number(intervalS.toPrecision(6));
+}

@@ -1,0 +1,71 @@
+/** Fields and numbers as spreadsheets write them, in any locale. Every reader gives NaN for what it cannot read. */
+import { GPS_EPOCH_UNIX_S, leapSecondsAt } from '../../gnss/time.js';
+
+const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const GROUPED = /^[+-]?\d{1,3}([,.' ])\d{3}(\1\d{3})*$/;
+const UTC = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:\d\d)?(?:\.0+)?)?(?:Z| UTC|\+00:00)?$/;
+
+/** The fields of a line, without their quotes. */
+export function splitFields(line: string, delimiter: string): string[] {
+  const pieces = line.split(delimiter);
+  if (!line.includes('"')) return pieces;
+  const fields: string[] = [];
+  let open = false;
+  for (const piece of pieces) {
+    const text = piece.replaceAll('"', '');
+    if (open) fields[fields.length - 1] += delimiter + text;
+    else fields.push(text);
+    if ((piece.length - text.length) % 2 === 1) open = !open;
+  }
+  return fields;
+}
+
+/** With a decimal point or comma. Digits may be grouped where the decimal mark leaves no doubt about it. */
+export function decimalNumber(field: string): number {
+  if (DECIMAL.test(field)) return Number(field);
+  const text = typed(field).replace(/d/i, 'e');
+  const mark = Math.max(text.lastIndexOf('.'), text.lastIndexOf(','));
+  const whole = mark < 0 ? text : text.slice(0, mark);
+  if (mark >= 0 && whole.includes(text[mark])) return NaN;
+  const plain = ungrouped(whole) + (mark < 0 ? '' : `.${text.slice(mark + 1)}`);
+  return DECIMAL.test(plain) ? Number(plain) : NaN;
+}
+
+export function wholeNumber(field: string): number {
+  const value = decimalNumber(field);
+  if (Number.isInteger(value)) return value;
+  const text = typed(field).replace(/[.,]0{1,2}$/, '');
+  return GROUPED.test(text) ? Number(ungrouped(text)) : NaN;
+}
+
+/** Whether scientific notation has cut a number's units off, as in `1.48178E+09`. */
+export function hasLostDigits(field: string): boolean {
+  if (!field.includes('E') && !field.includes('e')) return false;
+  const match = /\d(?:[.,](\d*))?e\+?(\d+)/i.exec(field);
+  return match !== null && Number(match[2]) > (match.at(1)?.length ?? 0);
+}
+
+/** The GPS seconds of a UTC date, with or without its time, in the order of ISO 8601. */
+export function gpsSecondsOfUtc(field: string): number {
+  const match = UTC.exec(field.trim());
+  if (!match) return NaN;
+  const iso = `${match[1]}T${match.at(2) ?? '00:00'}${match.at(3) ?? ':00'}.000Z`;
+  // Date takes 30 February for a day in March.
+  if (new Date(iso).toJSON() !== iso) return NaN;
+  const seconds = Date.parse(iso) / 1000 - GPS_EPOCH_UNIX_S;
+  return seconds + leapSecondsAt(seconds + leapSecondsAt(seconds));
+}
+
+/** Text from a file, fit for a one-line message. */
+export function quoted(text: string): string {
+  return `"${text.trim().slice(0, 40).replace(/\p{C}/gu, '?')}"`;
+}
+
+/** Undoes typographic signs and spaces, and the marks with which a cell is kept as text. */
+function typed(field: string): string {
+  return field.trim().replace(/^['=]/, '').replace('\u2212', '-').replaceAll('\u2019', "'").replace(/\s/g, ' ');
+}
+
+function ungrouped(text: string): string {
+  return GROUPED.test(text) ? text.replace(/[,.' ]/g, '') : text;
+}

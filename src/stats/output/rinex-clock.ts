@@ -1,0 +1,70 @@
+/** RINEX clock 3.00: the node's receiver clock against the peer's, which is the analysis reference. */
+import { formatGps, gpsTime, leapSecondsAt, toCalendar } from '../../gnss/time.js';
+import type { OffsetTable } from '../offset-table.js';
+
+/** The clocks as they are, millisecond jumps included. `createdUtc` is an ISO 8601 time. */
+export function* rinexClockLines(table: OffsetTable, createdUtc: string): Generator<string> {
+  const [node, peer] = designators(table.node, table.peer);
+  const created = `${createdUtc.slice(0, 19).replace(/[-:]/g, '').replace('T', ' ')} UTC`;
+  yield header(`${'3.00'.padStart(9).padEnd(20)}CLOCK DATA`, 'RINEX VERSION / TYPE');
+  yield header('pcvd'.padEnd(40) + created, 'PGM / RUN BY / DATE');
+  for (const text of comments(table, node, peer)) yield header(text, 'COMMENT');
+  yield header('   GPS', 'TIME SYSTEM ID');
+  yield header(String(leapSecondsAt(table.gpsSeconds[0])).padStart(6), 'LEAP SECONDS');
+  yield header('     1    AR', '# / TYPES OF DATA');
+  yield header('PCV  pcvd, precise common view', 'ANALYSIS CENTER');
+  yield header('     1', '# OF CLK REF');
+  yield header(peer, 'ANALYSIS CLK REF');
+  yield header('     2', '# OF SOLN STA / TRF');
+  for (const name of [node, peer]) yield header(name.padEnd(24) + '0'.padStart(12).repeat(3), 'SOLN STA NAME / NUM');
+  yield header('', 'END OF HEADER');
+
+  for (const [row, gpsSeconds] of table.gpsSeconds.entries()) {
+    const valuesNs = [table.offsetsNs[row], table.sigmasNs[row]].filter((value) => !Number.isNaN(value));
+    const values = valuesNs.map((valueNs) => fortranE19(valueNs / 1e9)).join(' ');
+    yield `AR ${node.padEnd(4)} ${epoch(gpsSeconds)}${String(valuesNs.length).padStart(3)}   ${values}`;
+  }
+}
+
+function* comments(table: OffsetTable, node: string, peer: string): Generator<string> {
+  yield `${node} is ${table.node}`;
+  yield `${peer} is ${table.peer}`;
+  yield table.calibratedRows === table.gpsSeconds.length
+    ? 'Equipment delays are removed'
+    : 'The link is not calibrated';
+  yield 'Station coordinates are not given';
+  const { discontinuities, gpsSeconds } = table;
+  for (let row = 1; row < gpsSeconds.length; row++) {
+    if (discontinuities[row] !== discontinuities[row - 1]) yield `Discontinuity at ${formatGps(gpsSeconds[row])}`;
+  }
+}
+
+/** Four characters each, which must differ: `laboratory-a` and `laboratory-b` become LAB1 and LAB2. */
+function designators(node: string, peer: string): string[] {
+  const names = [node, peer].map((name) =>
+    name
+      .toUpperCase()
+      .replace(/[^A-Z0-9]/g, '')
+      .slice(0, 4),
+  );
+  const usable = names[0] !== names[1] && !names.includes('');
+  return usable ? names : names.map((name, index) => `${name.slice(0, 3)}${index + 1}`);
+}
+
+function header(content: string, label: string): string {
+  return content.replace(/[^ -~]/g, '?').padEnd(60) + label;
+}
+
+function epoch(gpsSeconds: number): string {
+  const { year, month, day, hour, minute, second } = toCalendar(gpsTime(gpsSeconds));
+  const twoDigits = [month, day, hour, minute].map((value) => String(value).padStart(2, '0'));
+  return `${year} ${twoDigits.join(' ')}${second.toFixed(6).padStart(10)}`;
+}
+
+/** As in `-0.234120000000E-07`. */
+function fortranE19(value: number): string {
+  const [mantissa, power] = Math.abs(value).toExponential(11).split('e');
+  const exponent = value === 0 ? 0 : Number(power) + 1;
+  const digits = String(Math.abs(exponent)).padStart(2, '0');
+  return `${value < 0 ? '-' : ' '}0.${mantissa.replace('.', '')}E${exponent < 0 ? '-' : '+'}${digits}`;
+}

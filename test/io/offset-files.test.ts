@@ -1,0 +1,200 @@
+import { writeFileSync } from 'node:fs';
+import { gzipSync } from 'node:zlib';
+import { describe, expect, test } from 'vitest';
+import { DataError } from '../../src/gnss/errors.js';
+import { readOffsetFiles } from '../../src/io/offset-files.js';
+import { octaveDeviations } from '../../src/stats/deviations.js';
+import { evenOffsets, evenPhases } from '../../src/stats/even-series.js';
+import { offsetTable } from '../../src/stats/offset-table.js';
+import { csvOf, filesOf, messages, START_S } from '../stats/support.js';
+import { mutations } from '../support/mutate.js';
+
+/** The whole way from files to stretches, with their phases to the picosecond. */
+async function seriesIn(paths, options: { tau0?: number; from?: number; to?: number; converging?: boolean } = {}) {
+  const notices: string[] = [];
+  const onNotice = (text) => notices.push(text);
+  const files = await readOffsetFiles(paths, onNotice);
+  const { stretches, tau0S } =
+    files.kind === 'offsets'
+      ? evenOffsets(offsetTable(files.rows, options, onNotice), options.tau0, onNotice)
+      : evenPhases(files.rows, options.tau0, onNotice);
+  const phasesPs = stretches.map(({ phasesS }) => [...phasesS].map((phaseS) => Math.round(phaseS * 1e12)));
+  return { tau0S, stretches, phasesPs, lengths: phasesPs.map((part) => part.length), notices: notices.join('\n') };
+}
+const seriesOf = (content, options?) => seriesIn(filesOf(content), options);
+
+const rows = messages(40);
+const csv = csvOf(rows);
+const truePs = rows.map((row) => Math.round(row.offset_ns * 1000));
+
+describe('offset CSV', () => {
+  const mapFields = (map, delimiter = ',') => csv.replace(/^.+$/gm, (line) => line.split(',').map(map).join(delimiter));
+  const withComma = (field) => field.replace('.', ',');
+
+  test.each([
+    ['as written', csv],
+    ['compressed', gzipSync(csv)],
+    ['from Excel', `\ufeff${csv.replaceAll('\n', '\r\n').replaceAll('false', 'FALSE')}`],
+    ['from an old Mac', csv.replaceAll('\n', '\r')],
+    ['as Unicode text', Buffer.from(`\ufeff${csv.replaceAll(',', '\t')}`, 'utf16le')],
+    ['from a German spreadsheet', `sep=;\n${mapFields(withComma, ';').replaceAll('false', 'FALSCH')}`],
+    ['with quoted decimal commas', mapFields((field) => `"${withComma(field)}"`)],
+    ['with a title, empty rows and no last line end', `Link,,\n\n${csv},,,,\n\n${csv.trim()}`],
+    ['with its columns reversed', csv.replace(/^.+$/gm, (line) => line.split(',').reverse().join(','))],
+    ['with local dates', csv.replace(/^2026-12-20T(\d\d:\d\d):\d\dZ/gm, '20/12/2026 $1')],
+    ['with grouped digits', csv.replace(/,1481(\d{3})(\d{3}),/g, ',"1,481,$1,$2",')],
+    ['with gps_seconds rounded', csv.replace(/,1481\d{6},/g, ',1.48178E+09,')],
+    ['cut to two columns', csv.replace(/^.+$/gm, (line) => `${line.split(',')[1]},${line.split(',')[4]}`)],
+    ['sorted by offset', csvOf(rows.toSorted((a, b) => b.offset_ns - a.offset_ns))],
+  ])('reads a file %s', async (_, content) => {
+    const series = await seriesOf(content);
+    expect(series).toMatchObject({ tau0S: 30, phasesPs: [truePs], notices: '' });
+    expect(series.stretches[0].startS).toBe(START_S);
+  });
+
+  test('joins files in any order, overlapping or empty', async () => {
+    const paths = filesOf(csvOf(rows.slice(25)), '', csvOf(rows.slice(0, 12)), csvOf([]), csvOf(rows.slice(8, 25)));
+    expect(await seriesIn(paths)).toMatchObject({ phasesPs: [truePs], notices: `${paths[1]}: is empty` });
+  });
+
+  test('reads lines that straddle the chunks of a long file', async () => {
+    const { lengths } = await seriesOf(csvOf(messages(6000)).replaceAll('\n', '\r\n'));
+    expect(lengths).toEqual([6000]);
+  });
+
+  test('removes declared and undeclared millisecond jumps', async () => {
+    for (const jumps of [-2, 0]) {
+      const jumped = messages(40, (index, offsetNs) =>
+        index < 9 ? {} : { offset_ns: offsetNs - 2e6, jumps_ms: jumps },
+      );
+      expect((await seriesOf(csvOf(jumped))).phasesPs).toEqual([truePs]);
+    }
+  });
+
+  test('breaks at a gap and at a discontinuity', async () => {
+    const broken = messages(40, (index) => ({ discontinuities: index < 30 ? 0 : 1 })).toSpliced(10, 1);
+    expect((await seriesOf(csvOf(broken))).lengths).toEqual([10, 19, 10]);
+  });
+
+  test('leaves out converging rows, unless they are asked for or there are no others', async () => {
+    const settling = csvOf(messages(40, (index) => (index < 15 ? { state: 'converging' } : {})));
+    expect(await seriesOf(settling)).toMatchObject({ lengths: [25], notices: expect.stringContaining('15 of 40') });
+    expect(await seriesOf(settling, { converging: true })).toMatchObject({ lengths: [40], notices: '' });
+    expect(await seriesOf(settling, { from: START_S + 30, to: START_S + 300 })).toMatchObject({
+      lengths: [9],
+      notices: expect.stringContaining('never locked'),
+    });
+  });
+
+  test('passes over a last line that was cut off', async () => {
+    expect(await seriesOf(csv.slice(0, -50))).toMatchObject({
+      phasesPs: [truePs.slice(0, -1)],
+      notices: expect.stringContaining('line 41: left out'),
+    });
+  });
+
+  test('refuses rows off the grid, which tau0 then leaves out', async () => {
+    const uneven = csvOf([...rows, { ...rows[3], gps_seconds: START_S + 97 }]);
+    await expect(seriesOf(uneven)).rejects.toThrow(/unevenly spaced: 2026-12-20T06:01:19Z comes 7 s.*--tau0 30/);
+    expect((await seriesOf(uneven, { tau0: 30 })).phasesPs).toEqual([truePs]);
+    expect((await seriesOf(uneven, { tau0: 60 })).phasesPs).toEqual([truePs.filter((_, index) => index % 2 === 0)]);
+    await expect(seriesOf(csv, { tau0: 45 })).rejects.toThrow('not a multiple');
+  });
+
+  test.each([
+    [[''], /0: is empty/],
+    [[csvOf([])], /no rows below the header/],
+    [[csvOf(rows.slice(0, 1))], /only one row/],
+    [
+      [csv, csv.replaceAll('usud', 'gamg')],
+      /1: line 2: this row is xia6 minus gamg, but earlier ones are xia6 minus usud/,
+    ],
+    [[csv, csv.replaceAll('xia6,usud', 'usud,xia6')], /this row is usud minus xia6/],
+    [[csv, csvOf([{ ...rows[5], offset_ns: 1 }])], /two rows for 2026-12-20T06:02:12Z differ/],
+    [[csv, '1e-9\n2e-9\n'], /1: has no offset CSV header/],
+    [[csv.slice(csv.indexOf('\n') + 1).replace(/^2026\S{16}/gm, '0')], /an offset CSV needs its header/],
+    [[csv.replace(/-23\.\d+/, '')], /line 2: offset_ns cannot be ""/],
+    [[csv.replace(/-23\.\d+/, '1.00002E+06')], /line 2: offset_ns "1.00002E\+06" was rounded/],
+    [[csv.replace(/-23\.\d+/, '"1,234"')], /line 2: offset_ns "1,234" has a comma/],
+    [[csv.replace(/-23\.\d+/, '-23,412')], /line 2: jumps_ms cannot be "b2b"/],
+    [[csv.replace(/^.{20},\d+/gm, '12/20/26 5:59,1.48E+09')], /line 2: gps_seconds "1.48E\+09" was rounded/],
+    [[new Uint8Array(100)], /is not a text file/],
+  ])('names the cause of fault %#', async (contents, message) => {
+    const failure = await seriesIn(filesOf(...contents)).catch((error) => error);
+    expect(failure).toBeInstanceOf(DataError);
+    expect(failure.message).toMatch(message);
+  });
+});
+
+describe('phase files', () => {
+  const textOf = (line: (phase: string, index: number) => string) =>
+    truePs.map((phasePs, index) => `${line((phasePs / 1e12).toExponential(), index)}\n`).join('');
+  const mjd = (index, decimals = 8) => (61394.25 + (30 * index) / 86400).toFixed(decimals);
+
+  test.each([
+    ['one column under a header', `Type: Phase\nTau: 30\n# A comment\n${textOf((phase) => phase)}`],
+    ['one column with decimal commas', `# tau0 = 30 s\n${textOf((phase) => phase.replace('.', ','))}`],
+    ['MJD tags', textOf((phase, index) => `${mjd(index)}  ${phase}`)],
+    ['MJD tags of five decimals', textOf((phase, index) => `${mjd(index, 5)}\t${phase}`)],
+    ['tags in seconds, with commas', `t,phase\n${textOf((phase, index) => `${30 * index},${phase}`)}`],
+    ['commas and no point', textOf((_, index) => `${30 * index},${truePs[index]}e-12`)],
+    ['semicolons', textOf((phase, index) => `${mjd(index)};${phase}`.replaceAll('.', ','))],
+    ['a millisecond jump', `Tau: 30\n${textOf((phase, index) => String(Number(phase) + (index < 9 ? 0 : 1e-3)))}`],
+  ])('reads %s', async (_, text) => {
+    expect(await seriesOf(text)).toMatchObject({ tau0S: 30, phasesPs: [truePs] });
+  });
+
+  test('says so when it assumes the interval', async () => {
+    const text = textOf((phase) => phase);
+    expect(await seriesOf(text)).toMatchObject({ tau0S: 1, notices: expect.stringContaining('--tau0') });
+    expect(await seriesOf(text, { tau0: 0.1 })).toMatchObject({ tau0S: 0.1, lengths: [40], notices: '' });
+  });
+
+  test('tells daily MJD from seconds by tau0', async () => {
+    const text = textOf((phase, index) => `${60000 + index} ${phase}`);
+    expect(await seriesOf(text)).toMatchObject({ tau0S: 86400, notices: expect.stringContaining('MJD') });
+    expect(await seriesOf(text, { tau0: 1 })).toMatchObject({ tau0S: 1, lengths: [40] });
+  });
+
+  test.each(['nan', 'NaN', '#N/A', '0', '0.000000e+00'])('takes %s for a gap', async (mark) => {
+    const { lengths } = await seriesOf(textOf((phase, index) => (index === 10 || index === 11 ? mark : phase)));
+    expect(lengths).toEqual([10, 28]);
+  });
+
+  test('takes a missing tag for a gap, and a zero among small values for a value', async () => {
+    expect((await seriesOf(textOf((phase, index) => (index === 10 ? '' : `${mjd(index)} ${phase}`)))).lengths).toEqual([
+      10, 29,
+    ]);
+    expect((await seriesOf('0\n1e-9\n0\n-2e-9\n0\n0\n1e-9\n2e-9\n')).lengths).toEqual([8]);
+  });
+
+  test.each([
+    [['# Nothing\n'], /no phase value/],
+    [['1e-9\n'], /only one phase value/],
+    [['1e-9\n2e-9\n3e-9x\n4e-9\n'], /line 3: "3e-9x" is not a number/],
+    [['0 1e-9\n2e-9\n'], /line 2: "2e-9" does not have the two values/],
+    [['phase (ns)\n1\n2\n3\n'], /line 2: .* must be in seconds/],
+    [['0 1\n10 2\n20 3\n34 4\n44 5\n54 5\n'], /unevenly spaced: the time tag 34 comes 14 s/],
+    [['0 1\n1 2\n1 3\n'], /tag 1 comes twice/],
+    [['1\n2\n', '3\n4\n'], /cannot be put in order/],
+  ])('names the cause of fault %#', async (contents, message) => {
+    await expect(seriesIn(filesOf(...contents))).rejects.toThrow(message);
+  });
+});
+
+test.each([
+  ['CSV', csvOf(rows.slice(0, 8))],
+  ['phase file', '# Tau: 30\n0 1.5e-9\n30 2.5e-9\n60 0\n90 nan\n120 1.1e-9\n150 2e-9\n180 3e-9\n210 2e-9\n'],
+])('a damaged %s gives finite figures or one line', async (_, sample) => {
+  const [path] = filesOf('');
+  for (const bytes of mutations(Buffer.from(sample), 200)) {
+    writeFileSync(path, bytes);
+    const result = await seriesIn([path]).catch((error) => error);
+    if (result instanceof Error) {
+      expect(result).toBeInstanceOf(DataError);
+      expect(result.message).not.toMatch(/\n|undefined|Infinity/);
+    } else {
+      expect(octaveDeviations(result.stretches, result.tau0S).flatMap(Object.values).every(Number.isFinite)).toBe(true);
+    }
+  }
+});

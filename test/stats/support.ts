@@ -1,0 +1,44 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { formatUtc } from '../../src/gnss/time.js';
+import { OFFSET_CSV_HEADER, offsetCsvRow } from '../../src/wire/offset-csv.js';
+import { scratchDir } from '../support/cli.js';
+import { seededRandom } from '../support/mutate.js';
+
+/** 2026-12-20T05:59:42Z */
+export const START_S = 1481781600;
+
+/** Messages 30 s apart, of a clock that gains 0.03 ns in each under white noise. `change` amends each by its index. */
+export function messages(count: number, change: (index: number, offsetNs: number) => object = () => ({})) {
+  const random = seededRandom(7);
+  return Array.from({ length: count }, (_, index) => {
+    const offsetNs = Math.round(-23412 + 30 * index + 100 * random()) / 1000;
+    const message = {
+      gps_seconds: START_S + 30 * index,
+      node: 'xia6',
+      peer: 'usud',
+      offset_ns: offsetNs,
+      sigma_ns: 0.071,
+      state: 'locked' as const,
+      satellites: 9,
+      orbit: 'b2b' as const,
+      jumps_ms: 0,
+      discontinuities: 0,
+      calibrated: false,
+      digest: '9f2c41d07a3be815',
+      ...change(index, offsetNs),
+    };
+    return { ...message, time: formatUtc(message.gps_seconds) };
+  });
+}
+
+export const csvOf = (rows) => [OFFSET_CSV_HEADER, ...rows.map(offsetCsvRow), ''].join('\n');
+
+/** Writes each content to a file named by its index, and gives the paths. */
+export function filesOf(...contents: (string | Uint8Array)[]) {
+  const dir = scratchDir();
+  return contents.map((content, index) => {
+    writeFileSync(join(dir, String(index)), content);
+    return join(dir, String(index));
+  });
+}
