@@ -1,5 +1,9 @@
 /** Every JSON payload that pcvd publishes. */
 import type { OrbitSource } from '../gnss/orbit.js';
+import type { ClockArrangement } from '../station/reduction.js';
+import type { PpsHealth } from './pps-message.js';
+
+export type { PpsHealth, PpsMessage } from './pps-message.js';
 
 /** `<prefix>/<node>/offset/<peer>`: one message for each solved epoch, in order. Also a row of the CSV files. */
 export interface OffsetMessage {
@@ -27,4 +31,169 @@ export interface OffsetMessage {
   readonly digest: string;
   /** Both stations' delay uncertainties in quadrature. Absent unless the link is calibrated and one is given. */
   readonly calibration_uncertainty_ns?: number;
+}
+
+/** `<prefix>/<node>/status`, retained. The short form is the last will, and what a node leaves when it stops. */
+export type StatusMessage = NodeStatus | { readonly online: false };
+
+/** Every `problem` is a sentence for people, absent while all is well. Its wording may change between releases. */
+export interface NodeStatus {
+  readonly online: true;
+  readonly node: string;
+  /** Of pcvd. */
+  readonly version: string;
+  /** The host's clock, UTC. */
+  readonly time: string;
+  readonly uptime_s: number;
+  /** Another live node uses this node's name. */
+  readonly problem?: string;
+  readonly receiver: ReceiverStatus;
+  readonly station: StationStatus;
+  readonly b2b: B2bStatus;
+  readonly pps: PpsHealth;
+  readonly broker: BrokerStatus;
+  readonly storage: { readonly problem?: string };
+  readonly traffic: TrafficStatus;
+  readonly links: readonly LinkStatusMessage[];
+}
+
+export interface ReceiverStatus {
+  /** The port, or `replay`. */
+  readonly source: string;
+  /** `waiting` is a port that is closed or silent, and `ended` a replay past its last file. */
+  readonly state: 'waiting' | 'receiving' | 'replaying' | 'ended';
+  readonly problem?: string;
+  /** Of the newest observations, whether or not they could be used. */
+  readonly gps_seconds?: number;
+  /** This and the counters are of a port since the node started; a replay leaves them empty. */
+  readonly protocols: readonly string[];
+  readonly bytes: number;
+  readonly bytes_per_s: number;
+  readonly skipped_bytes: number;
+  readonly damaged_frames: number;
+  readonly reopenings: number;
+  /** By name, such as `SBF MeasEpoch`. */
+  readonly messages: Readonly<Record<string, number>>;
+}
+
+/** What a station's newest packet says of it. */
+export interface StationSummary {
+  readonly clock: ClockArrangement;
+  /** The receiver steers its clock to GNSS time, so the offset says little about the user's clock. */
+  readonly clock_steered: boolean;
+  /** RINEX letters; the first is the time reference. */
+  readonly systems: string;
+  readonly interval_s: number;
+  /** The pairs in use, such as `B1I/B3I`. */
+  readonly signals: readonly string[];
+  /** The pairs that the receiver delivers and the settings allow. */
+  readonly tracked_signals: readonly string[];
+  /** The antenna reference point that the ranges are modelled from, ECEF. */
+  readonly position_m?: readonly [number, number, number];
+}
+
+export interface StationStatus extends StationSummary {
+  /** Why the receiver's observations give no packets. */
+  readonly problem?: string;
+  readonly warnings: readonly string[];
+  /** The epoch of the newest packet, and its number of satellites. */
+  readonly gps_seconds?: number;
+  readonly satellites: number;
+  /** For the peers' `[signing.public_keys]`, if this node signs. */
+  readonly public_key?: string;
+}
+
+export interface B2bStatus {
+  /** The satellite whose corrections are in use. */
+  readonly geo?: string;
+  /** Satellites with a valid correction. */
+  readonly corrected: number;
+  /** Why BeiDou's orbits are not corrected. The link then runs on the peer's orbits or on broadcast ones. */
+  readonly problem?: string;
+}
+
+export interface BrokerStatus {
+  readonly url: string;
+  readonly connected: boolean;
+  readonly problem?: string;
+  /** Successful connections since the node started. */
+  readonly connections: number;
+  /** Offsets that wait for the broker. */
+  readonly queued_offsets: number;
+  /** Offsets that the broker never took. They are in the CSV files. */
+  readonly dropped_offsets: number;
+}
+
+/** Since the node started. */
+export interface TrafficStatus {
+  readonly packets_sent: number;
+  readonly packets_received: number;
+  /** Sent again to nodes that asked for them. */
+  readonly packets_served: number;
+  readonly sync_sent: number;
+  readonly sync_received: number;
+  readonly bytes_sent: number;
+  /** Refused messages, by cause. */
+  readonly refused: Readonly<Record<string, number>>;
+}
+
+export interface LinkStatusMessage {
+  readonly peer: string;
+  readonly state: 'waiting' | 'catching-up' | 'running';
+  /** Why there is no new result: the first cause along the chain from this node's receiver to the peer's. */
+  readonly problem?: string;
+  readonly warnings: readonly string[];
+  /** The peer does not list this node, and publishes no offset for it. */
+  readonly following: boolean;
+  /** The newest result. */
+  readonly offset?: OffsetMessage;
+  /** Both nodes' digests are known to be equal up to this epoch. */
+  readonly agreed_gps_seconds?: number;
+  readonly disagreements: number;
+  /** The epoch of the peer's newest packet. */
+  readonly peer_gps_seconds?: number;
+  /** Since the peer's last message. */
+  readonly peer_silent_s?: number;
+  readonly peer_station?: StationSummary;
+  /** Of the stations whose position is not held fixed. */
+  readonly positions: readonly PositionStatus[];
+}
+
+export interface PositionStatus {
+  readonly station: string;
+  /** The antenna reference point, ECEF. */
+  readonly position_m: readonly [number, number, number];
+  readonly sigma_m: number;
+  /** The line for that station's `[station]` table. */
+  readonly paste: string;
+}
+
+export const EVENT_KINDS = [
+  'start',
+  'clock-jump',
+  'slip',
+  'signals',
+  'warning',
+  'link-restart',
+  'disagreement',
+  'filter-version',
+  'duplicate-name',
+  'storage',
+  'offsets-dropped',
+  'alarm',
+  'alarm-cleared',
+] as const;
+
+/** `<prefix>/<node>/event`. Later releases may add kinds. */
+export interface EventMessage {
+  /** UTC: the epoch that the event is about, or else the host's clock. */
+  readonly time: string;
+  /** Only for an event about an epoch. */
+  readonly gps_seconds?: number;
+  readonly node: string;
+  readonly kind: (typeof EVENT_KINDS)[number];
+  readonly peer?: string;
+  /** The alarm's name, for `alarm` and `alarm-cleared`. */
+  readonly alarm?: string;
+  readonly text: string;
 }

@@ -1,0 +1,19 @@
+/** What a subscriber needs: the types of the JSON messages, and the decoder of the observation packets. */
+export type {
+  B2bStatus,
+  BrokerStatus,
+  EventMessage,
+  LinkStatusMessage,
+  NodeStatus,
+  OffsetMessage,
+  PositionStatus,
+  PpsHealth,
+  PpsMessage,
+  ReceiverStatus,
+  StationStatus,
+  StationSummary,
+  StatusMessage,
+  TrafficStatus,
+} from './wire/messages.js';
+export { decodePacket } from './wire/packet-codec.js';
+export type { Packet } from './wire/packet.js';

@@ -1,0 +1,48 @@
+/** The rules between keys. They read the file as it was written, so that they are reported beside all other faults. */
+import { pairNamed } from '../../gnss/signals.js';
+import { isLoopback } from './values.js';
+
+/** Each is "<key>: <complaint>". */
+export function* conflictsIn(document: unknown): Generator<string> {
+  const at = (key: string): unknown =>
+    key.split('.').reduce((value, name) => (value as Record<string, unknown> | undefined)?.[name], document);
+  const has = (key: string): boolean => at(key) !== undefined;
+  const textsAt = (key: string): string[] => [at(key)].flat().filter((item) => typeof item === 'string');
+  const keysAt = (key: string): string[] => (typeof at(key) === 'object' ? Object.keys(at(key) as object) : []);
+
+  if (has('receiver') && has('receiver.port') === has('receiver.replay')) {
+    yield `receiver: give either port or replay${has('receiver.port') ? ', not both' : ''}`;
+  }
+  for (const [key, needed] of [
+    ['station.position_sigma_m', 'station.position'],
+    ['mqtt.cert_file', 'mqtt.key_file'],
+    ['mqtt.key_file', 'mqtt.cert_file'],
+    ['broker.cert_file', 'broker.key_file'],
+    ['broker.key_file', 'broker.cert_file'],
+    ['http.host', 'http.port'],
+  ]) {
+    if (has(key) && !has(needed)) yield `${key}: needs ${needed} too`;
+  }
+
+  const peers = textsAt('link.peers');
+  for (const peer of new Set(peers)) {
+    if (peer === at('station.name')) yield `link.peers: "${peer}" is this station's own name`;
+    else if (peers.indexOf(peer) !== peers.lastIndexOf(peer)) yield `link.peers: "${peer}" is listed twice`;
+  }
+  for (const name of keysAt('signing.public_keys')) {
+    // A misspelt name would leave the real peer unchecked.
+    if (!peers.includes(name)) yield `signing.public_keys.${name}: is not in link.peers`;
+  }
+  for (const pair of textsAt('link.signals').map(pairNamed)) {
+    if (pair && textsAt('link.systems').some((systems) => !systems.includes(pair.system))) {
+      yield `link.signals: "${pair.name}" needs ${pair.system} in link.systems`;
+    }
+  }
+
+  if (textsAt('mqtt.url').some((url) => /^mqtt:/i.test(url))) {
+    for (const key of ['mqtt.ca_file', 'mqtt.cert_file'].filter(has)) yield `${key}: needs an mqtts:// url`;
+  }
+  if (!textsAt('broker.host').every(isLoopback) && keysAt('broker.password_files').length === 0) {
+    yield 'broker.host: the broker listens beyond loopback only with broker.password_files';
+  }
+}

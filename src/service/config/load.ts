@@ -1,0 +1,65 @@
+/** A configuration file, checked as a whole. No complaint quotes a value, since one may be a misplaced secret. */
+import { dirname, resolve } from 'node:path';
+import { parse, TomlError } from 'smol-toml';
+import type { z } from 'zod';
+import { ConfigError, messageOf } from '../../gnss/errors.js';
+import { readTextFile } from '../../io/inputs/text.js';
+import { conflictsIn } from './conflicts.js';
+import { keysOf, suggestKey } from './keys.js';
+import { configSchema, type Config } from './schema.js';
+
+export const DEFAULT_CONFIG_PATH = '/etc/pcvd/pcvd.toml';
+
+/** Throws a ConfigError with one line for each fault. */
+export async function loadConfig(path: string): Promise<Config> {
+  const text = await readTextFile(path).catch((error: unknown) => {
+    throw new ConfigError(messageOf(error));
+  });
+  return parseConfig(text, path);
+}
+
+/** `path` names the text in complaints, and its folder is where relative paths start. */
+export function parseConfig(text: string, path: string): Config {
+  const document = parseToml(text, path);
+  const schema = configSchema(dirname(resolve(path)));
+  const { data, error } = schema.safeParse(document, { reportInput: true });
+  const faults = [...(error?.issues ?? []).flatMap((issue) => describe(issue, schema)), ...conflictsIn(document)];
+  if (data && faults.length === 0) return data;
+  throw new ConfigError(faults.map((fault) => `${path}: ${fault.replace(/\p{Cc}/gu, '?')}`).join('\n'));
+}
+
+function parseToml(text: string, path: string): unknown {
+  try {
+    return parse(text);
+  } catch (error) {
+    if (!(error instanceof TomlError)) throw error;
+    const cause = error.message.split('\n')[0].replace('Invalid TOML document: ', '');
+    throw new ConfigError(`${path}: line ${error.line}, column ${error.column}: ${cause}${hint(text, error.line)}`);
+  }
+}
+
+/** Word processors and web pages leave characters that look right and are not. */
+function hint(text: string, lineNumber: number): string {
+  const line = text.split('\n').at(lineNumber - 1) ?? '';
+  if (/[\u2018-\u201e]/.test(line)) return '; use straight quotes (")';
+  const stranger = /^[^#"']*?([^\t -~])/u.exec(line)?.[1].codePointAt(0);
+  if (stranger !== undefined) return `; retype the character U+${stranger.toString(16).toUpperCase().padStart(4, '0')}`;
+  return /=\s*\[?\s*(?!true|false)[a-z/]/i.test(line) ? '; text needs quotes' : '';
+}
+
+function describe(issue: z.core.$ZodIssue, schema: z.ZodType): string[] {
+  const names = issue.path.filter((step) => typeof step === 'string');
+  if (issue.code === 'unrecognized_keys') {
+    return issue.keys.map((name) => {
+      const key = [...names, name].join('.');
+      const suggestion = suggestKey(key, keysOf(schema));
+      return `${key}: unknown key${suggestion === undefined ? '' : `; did you mean ${suggestion}?`}`;
+    });
+  }
+  const key = names.join('.');
+  const index = issue.path.at(-1);
+  const place = typeof index === 'number' ? `${key}, item ${index + 1}` : key;
+  if (issue.code === 'invalid_key') return [`${place}: the name ${issue.issues[0].message}`];
+  if (issue.code !== 'invalid_type' || issue.input !== undefined) return [`${place}: ${issue.message}`];
+  return [names.length === 1 ? `the table [${key}] is missing` : `${key}: is missing`];
+}

@@ -1,0 +1,46 @@
+/** What the parts of a node take from its configuration. */
+import type { BrokerLogin } from '../../io/mqtt/connect.js';
+import { readAntennas, readOceanLoading } from '../../io/inputs/calibrations.js';
+import type { PpsSettings } from '../../io/pps/settings.js';
+import type { StationSettings } from '../../station/settings.js';
+import type { Config } from './schema.js';
+
+/** Reads the ANTEX and BLQ files. */
+export async function stationSettings({ station, link, orbits }: Config): Promise<StationSettings> {
+  const { delays } = station;
+  return {
+    name: station.name,
+    systems: link.systems,
+    intervalS: link.interval_s,
+    elevationMaskDeg: link.elevation_mask_deg,
+    pairs: link.signals,
+    positionM: station.position,
+    positionSigmaM: station.position_sigma_m,
+    antennaType: station.antenna,
+    clock: station.clock,
+    delays: delays && {
+      internalNs: delays.internal_ns,
+      cableNs: delays.cable_ns,
+      referenceNs: delays.reference_ns,
+      uncertaintyNs: delays.uncertainty_ns,
+    },
+    antennas: orbits.antex.length > 0 ? await readAntennas(orbits.antex) : undefined,
+    oceanLoading: station.blq === undefined ? undefined : await readOceanLoading(station.blq),
+  };
+}
+
+export function brokerLogin({ mqtt, station }: Config): BrokerLogin {
+  return {
+    url: mqtt.url,
+    name: station.name,
+    username: mqtt.username ?? (mqtt.password_file === undefined ? undefined : station.name),
+    passwordFile: mqtt.password_file,
+    caFile: mqtt.ca_file,
+    certFile: mqtt.cert_file,
+    keyFile: mqtt.key_file,
+  };
+}
+
+export function ppsSettings({ pps: { chrony_socket: chronySocket, ...rest } }: Config): PpsSettings {
+  return { ...rest, chronySocket };
+}

@@ -1,0 +1,130 @@
+/** The kinds of value in a configuration. Each complaint completes the sentence "<key>: ...". */
+import { statSync } from 'node:fs';
+import { BlockList, isIP } from 'node:net';
+import { resolve } from 'node:path';
+import { z } from 'zod';
+import { isOnEarth } from '../../gnss/geodesy.js';
+import { parseSystems } from '../../gnss/satellites.js';
+import { pairNamed, SIGNAL_PAIRS } from '../../gnss/signals.js';
+import { GPS_EPOCH_UNIX_S } from '../../gnss/time.js';
+import { STATION_NAME } from '../../station/settings.js';
+import { parsePublicKey } from '../../wire/signature.js';
+
+export const text = z.string('must be text in quotes').min(1, 'is empty');
+
+export const nodeName = z
+  .string('must be a name in quotes')
+  .regex(STATION_NAME, 'must be 1 to 32 lower-case letters, digits, - and _');
+
+export function number(min: number, max: number): z.ZodNumber {
+  const complaint = `must be a number from ${min} to ${max}`;
+  return z.number(complaint).refine((value) => value >= min && value <= max, complaint);
+}
+
+export function integer(min: number, max: number): z.ZodNumber {
+  const complaint = `must be a whole number from ${min} to ${max}`;
+  return z.number(complaint).refine((value) => Number.isInteger(value) && value >= min && value <= max, complaint);
+}
+
+export function oneOf<const Words extends readonly string[]>(words: Words): z.ZodEnum<z.util.ToEnum<Words[number]>> {
+  return z.enum(words, `must be one of ${words.map((word) => `"${word}"`).join(', ')}`);
+}
+
+export function list<Item extends z.ZodType>(item: Item): z.ZodArray<Item> {
+  return z.array(item, 'must be a list in square brackets');
+}
+
+/** Text that `read` turns into a value, or into undefined if it cannot. */
+function parsed<Value>(read: (text: string) => Value | undefined, complaint: string): z.ZodType<Value, string> {
+  return z.string(complaint).transform((input, context) => {
+    const value = read(input);
+    if (value === undefined) context.addIssue(complaint);
+    return value ?? z.NEVER;
+  });
+}
+
+export function path(folder: string): z.ZodType<string, string> {
+  return text.transform((name) => resolve(folder, name));
+}
+
+/** A file that only the service may read is no fault, since `pcvd status` loads the configuration too. */
+export function file(folder: string): z.ZodType<string, string> {
+  return path(folder).superRefine((name, context) => {
+    try {
+      if (statSync(name).isDirectory()) context.addIssue(`${name} is a folder, not a file`);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EACCES') context.addIssue(`${name} does not exist`);
+    }
+  });
+}
+
+const POSITION = 'must be [x, y, z], the Earth-centred coordinates of a point near the ground in metres';
+export const position = z
+  .custom<[number, number, number]>(
+    (value) => Array.isArray(value) && value.length === 3 && value.every(Number.isFinite),
+    POSITION,
+  )
+  .refine(isOnEarth, POSITION);
+
+export const systems = parsed(parseSystems, 'must be one or more of the letters C, G and E, each once, such as "CGE"');
+
+export const signalPair = parsed(pairNamed, `must be one of ${SIGNAL_PAIRS.map(({ name }) => `"${name}"`).join(', ')}`);
+
+/** Both stations then have epochs at every full hour, and an arc never sees a gap in the normal course. */
+export const interval = integer(1, 300).refine(
+  (seconds) => !Number.isInteger(seconds) || seconds < 1 || seconds > 300 || 3600 % seconds === 0,
+  'must divide an hour, as 1, 10, 30 and 60 do',
+);
+
+/** A TOML date, with or without quotes, as the GPS seconds of its noon. */
+export const date = z.preprocess(
+  (value) => (value instanceof Date ? value.toISOString() : value),
+  parsed((day) => {
+    const unixMs = /^\d{4}-\d\d-\d\d$/.test(day) ? Date.parse(`${day}T12:00:00Z`) : NaN;
+    const isReal = unixMs / 1000 > GPS_EPOCH_UNIX_S && new Date(unixMs).toISOString().startsWith(day);
+    return isReal ? unixMs / 1000 - GPS_EPOCH_UNIX_S : undefined;
+  }, 'must be a date after 1980, such as 2026-12-20'),
+);
+
+function hasOnlyHostAndPort(url: URL): boolean {
+  return url.hostname !== '' && url.port !== '0' && ['', '/'].includes(url.pathname + url.search + url.hash);
+}
+
+export function receiverPort(folder: string): z.ZodType<string, string> {
+  return parsed((name) => {
+    if (!/^\w+:/.test(name)) return name === '' ? undefined : resolve(folder, name);
+    const url = URL.parse(name);
+    return url?.protocol === 'tcp:' && url.port !== '' && hasOnlyHostAndPort(url) ? `tcp://${url.host}` : undefined;
+  }, 'must be a device such as "/dev/ttyAMA0", or "tcp://host:port"');
+}
+
+const BROKER_URL = 'must be "mqtt://host:port", or "mqtts://host:port" for TLS';
+export const brokerUrl = z.string(BROKER_URL).superRefine((name, context) => {
+  const url = URL.parse(name);
+  if (name.includes('@')) context.addIssue('must not hold a login; use username and password_file');
+  else if (!url || !/^mqtts?:$/.test(url.protocol) || !hasOnlyHostAndPort(url)) context.addIssue(BROKER_URL);
+});
+
+export const topicPrefix = z
+  .string('must be text in quotes')
+  .regex(/^[\w.-]+(\/[\w.-]+)*$/, 'must be topic levels of letters, digits, ., - and _, such as "lab/pcvd"');
+
+export const listenAddress = z
+  .string('must be an IP address in quotes')
+  .transform((host) => (host === 'localhost' ? '127.0.0.1' : host))
+  .refine((host) => isIP(host) !== 0, 'must be an IP address of this host, or "0.0.0.0" for all of them');
+
+export function isLoopback(address: string): boolean {
+  const loopback = new BlockList();
+  loopback.addSubnet('127.0.0.0', 8);
+  loopback.addAddress('::1', 'ipv6');
+  return address === 'localhost' || loopback.check(address, isIP(address) === 6 ? 'ipv6' : 'ipv4');
+}
+
+export const publicKey = parsed((key) => {
+  try {
+    return parsePublicKey(key);
+  } catch {
+    return undefined;
+  }
+}, "must be an Ed25519 public key, as that node's status gives it");

@@ -1,0 +1,97 @@
+/** The receiver's end of a node: a replay, or a port with its pulse, raw log and saved ephemerides. */
+import { join } from 'node:path';
+import type { GnssRecord } from '../../gnss/records.js';
+import type { Log } from '../../io/log.js';
+import { PulseMonitor } from '../../io/pps/pulse-monitor.js';
+import { EphemerisFile } from '../../io/receiver/ephemeris-file.js';
+import { LiveReceiver } from '../../io/receiver/live-receiver.js';
+import { RawLog } from '../../io/receiver/raw-log.js';
+import type { Receiver } from '../../io/receiver/receiver.js';
+import { ReplayReceiver } from '../../io/receiver/replay-receiver.js';
+import type { PpsHealth, PpsMessage } from '../../wire/messages.js';
+import type { Config } from '../config/schema.js';
+import { ppsSettings } from '../config/settings.js';
+
+/** By default a port counts as silent when an epoch is overdue by this much. */
+const SILENCE_MARGIN_S = 5;
+
+export interface FrontEnd extends Receiver {
+  tick(nowMs: number): void;
+  pps(): PpsHealth;
+  storageProblem(): string | undefined;
+  close(): Promise<void>;
+}
+
+export interface FrontEndOptions {
+  readonly nearGpsSeconds: number | undefined;
+  readonly resumeGpsSeconds: number | undefined;
+  readonly log: Log;
+  readonly onPulse: (message: PpsMessage) => void;
+}
+
+export function openFrontEnd(config: Config, options: FrontEndOptions): FrontEnd {
+  const { port } = config.receiver;
+  return port === undefined ? replayFrontEnd(config, options) : liveFrontEnd(port, config, options);
+}
+
+function replayFrontEnd(
+  { receiver, link }: Config,
+  { log, nearGpsSeconds, resumeGpsSeconds }: FrontEndOptions,
+): FrontEnd {
+  const replay = new ReplayReceiver({
+    files: receiver.replay ?? [],
+    speed: receiver.speed,
+    systems: link.systems,
+    nearGpsSeconds,
+    resumeGpsSeconds,
+    onNotice: (text) => log.warning(text),
+  });
+  return {
+    records: (signal) => replay.records(signal),
+    status: () => replay.status(),
+    tick: () => undefined,
+    pps: () => ({ state: 'off', missed_pulses: 0, false_pulses: 0 }),
+    storageProblem: () => undefined,
+    close: () => Promise.resolve(),
+  };
+}
+
+function liveFrontEnd(port: string, config: Config, { log, nearGpsSeconds, onPulse }: FrontEndOptions): FrontEnd {
+  const { receiver, link, storage } = config;
+  const rawLog =
+    storage.raw_log_mib > 0 ? new RawLog(join(storage.dir, 'raw'), storage.raw_log_mib * 2 ** 20) : undefined;
+  const ephemerides = new EphemerisFile(join(storage.dir, 'ephemerides'));
+  const pulses = new PulseMonitor(ppsSettings(config), { message: onPulse });
+  const live = new LiveReceiver({
+    port,
+    baud: receiver.baud,
+    silenceS: receiver.silence_s ?? link.interval_s + SILENCE_MARGIN_S,
+    nearGpsSeconds,
+    rawLog,
+    onNotice: (text) => log.warning(`${port}: ${text}`),
+  });
+  return {
+    async *records(signal) {
+      yield ephemerides.load().map((ephemeris): GnssRecord => ({ kind: 'ephemeris', ephemeris }));
+      for await (const records of live.records(signal)) {
+        for (const record of records) {
+          pulses.push(record);
+          if (record.kind === 'ephemeris') ephemerides.add(record.ephemeris);
+        }
+        yield records;
+      }
+    },
+    status: () => live.status(),
+    tick(nowMs) {
+      rawLog?.tick(nowMs);
+      ephemerides.save();
+    },
+    pps: () => pulses.health(),
+    storageProblem: () => rawLog?.problem ?? ephemerides.problem,
+    close() {
+      rawLog?.flush();
+      ephemerides.save();
+      return pulses.close();
+    },
+  };
+}

@@ -1,0 +1,49 @@
+/** Everything that a node reads from files at its start, so that a fault in any of them shows before it runs. */
+import type { KeyObject } from 'node:crypto';
+import { ConfigError, messageOf } from '../../gnss/errors.js';
+import { firstSecondOf } from '../../io/inputs/dates.js';
+import { InputFile } from '../../io/inputs/input-file.js';
+import { OrbitFiles } from '../../io/inputs/orbit-files.js';
+import type { Log } from '../../io/log.js';
+import { readCredentials } from '../../io/mqtt/connect.js';
+import { readSecret } from '../../io/mqtt/secrets.js';
+import { OrbitStore } from '../../orbits/orbit-store.js';
+import type { StationSettings } from '../../station/settings.js';
+import { parsePrivateKey } from '../../wire/signature.js';
+import type { Config } from '../config/schema.js';
+import { brokerLogin, stationSettings } from '../config/settings.js';
+
+export interface NodeInputs {
+  readonly settings: StationSettings;
+  readonly orbits: OrbitStore;
+  readonly orbitFiles: OrbitFiles | undefined;
+  /** Dates a stream that names no week. */
+  readonly nearGpsSeconds: number | undefined;
+  readonly privateKey: KeyObject | undefined;
+}
+
+async function readPrivateKey(path: string): Promise<KeyObject> {
+  const text = await readSecret(path);
+  try {
+    return parsePrivateKey(text);
+  } catch (error) {
+    throw new ConfigError(`${path}: ${messageOf(error)}`);
+  }
+}
+
+export async function readInputs(config: Config, log: Log): Promise<NodeInputs> {
+  const { signing, receiver } = config;
+  await readCredentials(brokerLogin(config));
+  const privateKey = signing.key_file === undefined ? undefined : await readPrivateKey(signing.key_file);
+  const settings = await stationSettings(config);
+  for (const file of await InputFile.openAll(receiver.replay ?? [])) {
+    if (file.format !== 'observations' && !file.isCapture) throw file.mistakenFor('observations');
+    await firstSecondOf(file, receiver.date);
+  }
+  const orbits = new OrbitStore();
+  const options = { onNotice: (text: string) => log.warning(text), nearGpsSeconds: receiver.date };
+  const { files } = config.orbits;
+  const orbitFiles = files.length > 0 ? await OrbitFiles.open(files, orbits, options) : undefined;
+  const nearGpsSeconds = receiver.date ?? (receiver.replay && orbitFiles?.span?.firstGpsSeconds);
+  return { settings, orbits, orbitFiles, nearGpsSeconds, privateKey };
+}

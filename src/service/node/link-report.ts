@@ -1,0 +1,67 @@
+/** A link's entry in the status, with the first cause along the chain when it has no result. */
+import { z } from 'zod';
+import type { LinkStatus } from '../../link/exchange/status.js';
+import type { LinkDiagnostics } from '../../link/filter/link-filter.js';
+import type { LinkStatusMessage, NodeStatus, PositionStatus } from '../../wire/messages.js';
+import { summarise } from './station-pipeline.js';
+
+export type OwnParts = Pick<NodeStatus, 'problem' | 'receiver' | 'station' | 'broker'>;
+
+const MAX_QUOTE_LENGTH = 300;
+
+const part = z.object({ problem: z.string().optional() }).optional();
+const peerStatus = z.object({ online: z.boolean(), receiver: part, station: part });
+
+/** A status is not signed, so it only ever lends its words. Undefined if it tells of no trouble or cannot be read. */
+export function troubleInStatus(peer: string, payload: Buffer): string | undefined {
+  let status: z.output<typeof peerStatus>;
+  try {
+    status = peerStatus.parse(JSON.parse(payload.toString()));
+  } catch {
+    return undefined;
+  }
+  if (!status.online) return `${peer} is offline: it has stopped or lost the broker`;
+  const problem = status.receiver?.problem ?? status.station?.problem;
+  return problem && `at ${peer}: ${problem.slice(0, MAX_QUOTE_LENGTH).replace(/\p{C}/gu, ' ')}`;
+}
+
+function whyNoResult(link: LinkStatus, own: OwnParts, peerTrouble: string | undefined): string | undefined {
+  const brokerProblem = own.broker.connected ? undefined : (own.broker.problem ?? 'not connected to the broker yet');
+  const ownProblem = own.problem ?? own.receiver.problem ?? own.station.problem ?? brokerProblem;
+  if (ownProblem !== undefined) return ownProblem;
+  const leadS = (link.peerGpsSeconds ?? 0) - (own.station.gps_seconds ?? 0);
+  if (link.problem !== undefined) return own.broker.problem ?? peerTrouble ?? link.problem;
+  if (own.receiver.state === 'ended' && leadS >= 0 && link.state === 'running') return 'the replay has ended';
+  // Packets that the peer sent before its trouble may still be giving results.
+  return leadS > 0 ? undefined : peerTrouble;
+}
+
+function positionStatus({ station, positionM, sigmaM }: LinkDiagnostics['positions'][number]): PositionStatus {
+  const round = (metres: number): number => Math.round(metres * 1e4) / 1e4;
+  const [x, y, z] = positionM.map(round);
+  const paste = `position = [${positionM.map((metres) => metres.toFixed(4)).join(', ')}]`;
+  return { station, position_m: [x, y, z], sigma_m: round(sigmaM), paste };
+}
+
+export function linkReport(
+  link: LinkStatus,
+  diagnostics: LinkDiagnostics | undefined,
+  own: OwnParts,
+  peerTrouble: string | undefined,
+): LinkStatusMessage {
+  const problem = whyNoResult(link, own, peerTrouble);
+  return {
+    peer: link.peer,
+    state: link.state === 'running' && problem !== undefined ? 'waiting' : link.state,
+    problem,
+    warnings: [...link.warnings, ...(diagnostics?.warnings ?? [])],
+    following: link.following,
+    offset: link.last,
+    agreed_gps_seconds: link.agreedGpsSeconds,
+    disagreements: link.disagreements,
+    peer_gps_seconds: link.peerGpsSeconds,
+    peer_silent_s: link.peerSilentS,
+    peer_station: link.peerDescription && summarise(link.peerDescription),
+    positions: diagnostics?.positions.map(positionStatus) ?? [],
+  };
+}

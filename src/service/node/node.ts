@@ -1,0 +1,235 @@
+/** The one place where the parts are wired into a node. */
+import { EventEmitter } from 'node:events';
+import type { Log } from '../../io/log.js';
+import { BrokerSession } from '../../io/mqtt/broker-session.js';
+import type { EmbeddedBroker } from '../../io/mqtt/embedded-broker.js';
+import { pause } from '../../io/pause.js';
+import { DiskStorage } from '../../io/storage/disk-storage.js';
+import { Exchange } from '../../link/exchange/exchange.js';
+import type { EventMessage, NodeStatus, OffsetMessage } from '../../wire/messages.js';
+import { publicKeyText } from '../../wire/signature.js';
+import { Topics } from '../../wire/topics.js';
+import type { Config } from '../config/schema.js';
+import { brokerLogin } from '../config/settings.js';
+import { VERSION } from '../version.js';
+import { openFrontEnd, type FrontEnd } from './front-end.js';
+import { readInputs, type NodeInputs } from './inputs.js';
+import { linkReport, troubleInStatus } from './link-report.js';
+import { hostTime, Publisher, type EventDraft } from './publisher.js';
+import { StationPipeline } from './station-pipeline.js';
+import { StatusLog } from './status-log.js';
+
+const TICK_MS = 250;
+/** How long a stopping node waits for the broker to take what is queued. */
+const DRAIN_MS = 1000;
+const OFFLINE = JSON.stringify({ online: false });
+
+/** Slips and clock jumps are normal service, and the status log tells of the storage. */
+const UNLOGGED_EVENTS: readonly EventMessage['kind'][] = ['slip', 'clock-jump', 'storage'];
+const PLAIN_EVENTS: readonly EventMessage['kind'][] = ['start', 'signals', 'alarm-cleared'];
+
+interface NodeEvents {
+  offset: [OffsetMessage];
+  /** From the loop that drives the links, a few times a second. */
+  tick: [NodeStatus];
+}
+
+export class Node extends EventEmitter<NodeEvents> {
+  private readonly topics: Topics;
+  private readonly storage: DiskStorage;
+  private readonly session: BrokerSession;
+  private readonly publisher: Publisher;
+  private readonly exchange: Exchange;
+  private readonly pipeline: StationPipeline;
+  private readonly frontEnd: FrontEnd;
+  private readonly statusLog: StatusLog;
+  private readonly publicKey: string | undefined;
+  /** By peer: what its own status says is wrong with it. */
+  private readonly peerTroubles = new Map<string, string | undefined>();
+  private readonly startMs = performance.now();
+  private broker: EmbeddedBroker | undefined;
+
+  /** Throws for a fault in the files or ports that the configuration names; never for a missing receiver or broker. */
+  static async open(config: Config, log: Log): Promise<Node> {
+    const node = new Node(config, await readInputs(config, log), log);
+    try {
+      await node.listen();
+    } catch (error) {
+      await node.close();
+      throw error;
+    }
+    return node;
+  }
+
+  private constructor(
+    private readonly config: Config,
+    private readonly inputs: NodeInputs,
+    private readonly log: Log,
+  ) {
+    super();
+    const { name } = config.station;
+    const { peers } = config.link;
+    const { dir, journal_days: journalDays, journal_mib: journalMib } = config.storage;
+    const topics = (this.topics = new Topics(config.mqtt.prefix));
+    this.publicKey = inputs.privateKey && publicKeyText(inputs.privateKey);
+    this.statusLog = new StatusLog(log);
+    this.storage = new DiskStorage(dir, { journalDays, journalBytes: journalMib * 2 ** 20 });
+    this.session = new BrokerSession({
+      login: brokerLogin(config),
+      will: { topic: topics.status(name), payload: OFFLINE, retain: true },
+      filters: [
+        topics.sync('+', name),
+        ...peers.map((peer) => topics.obs(peer)),
+        ...[name, ...peers].map((node) => topics.status(node)),
+      ],
+      onConnected: () => {
+        this.publisher.resume();
+        this.publisher.status(this.status(), performance.now());
+        this.exchange.connected(performance.now());
+      },
+      onMessage: (topic, payload) => this.receive(topic, payload),
+    });
+    this.publisher = new Publisher(this.session, topics, name, log);
+    this.report({ kind: 'start', text: describeStart(config) });
+    const publicKeys = new Map(Object.entries(config.signing.public_keys));
+    this.exchange = new Exchange({
+      name,
+      peers: peers.map((peer) => ({ name: peer, publicKey: publicKeys.get(peer) })),
+      privateKey: inputs.privateKey,
+      storage: this.storage,
+      output: {
+        packet: (bytes) => this.session.send(topics.obs(name), bytes),
+        sync: (peer, bytes) => this.session.send(topics.sync(name, peer), bytes),
+        offset: (message) => {
+          this.publisher.offset(message);
+          this.emit('offset', message);
+        },
+        event: (event) => this.report(event),
+        peerDescription: (description) => this.pipeline.station.notePeer(description),
+      },
+    });
+    this.pipeline = new StationPipeline({
+      ...inputs,
+      exchange: this.exchange,
+      isReplay: config.receiver.replay !== undefined,
+      onEvent: (event) => this.report(event),
+    });
+    this.frontEnd = openFrontEnd(config, {
+      nearGpsSeconds: inputs.nearGpsSeconds,
+      resumeGpsSeconds: this.exchange.lastGpsSeconds,
+      log,
+      onPulse: (message) => this.session.send(topics.pps(name), JSON.stringify(message)),
+    });
+  }
+
+  /** Serves until the signal aborts, then closes everything. Throws a DataError if a replay's file turns out bad. */
+  async run(signal: AbortSignal): Promise<void> {
+    const ticker = setInterval(() => this.tick(performance.now()), TICK_MS);
+    this.session.start();
+    try {
+      for await (const records of this.frontEnd.records(signal)) {
+        for (const record of records) await this.pipeline.take(record);
+      }
+      while (!signal.aborted) await pause(Infinity, signal);
+    } finally {
+      clearInterval(ticker);
+      await this.close();
+    }
+  }
+
+  status(): NodeStatus {
+    const { session, publisher, exchange, frontEnd, pipeline } = this;
+    const nowMs = performance.now();
+    const { nameProblem, storageProblem, links, counters, refused } = exchange.status(nowMs);
+    const own = {
+      problem: nameProblem,
+      receiver: frontEnd.status(),
+      station: { ...pipeline.status(), public_key: this.publicKey },
+      broker: {
+        url: this.config.mqtt.url,
+        connected: session.connected,
+        problem: session.problem,
+        connections: session.connections,
+        queued_offsets: publisher.queuedOffsets,
+        dropped_offsets: publisher.droppedOffsets,
+      },
+    };
+    return {
+      online: true,
+      node: this.config.station.name,
+      version: VERSION,
+      time: hostTime(),
+      uptime_s: Math.floor((nowMs - this.startMs) / 1000),
+      ...own,
+      b2b: pipeline.b2bStatus(),
+      pps: frontEnd.pps(),
+      storage: { problem: storageProblem ?? frontEnd.storageProblem() },
+      traffic: {
+        packets_sent: counters.packetsSent,
+        packets_received: counters.packetsReceived,
+        packets_served: counters.packetsServed,
+        sync_sent: counters.syncSent,
+        sync_received: counters.syncReceived,
+        bytes_sent: counters.bytesSent,
+        refused,
+      },
+      links: links.map((link) =>
+        linkReport(link, exchange.diagnostics(link.peer), own, this.peerTroubles.get(link.peer)),
+      ),
+    };
+  }
+
+  private async listen(): Promise<void> {
+    const { broker, mqtt } = this.config;
+    if (broker) {
+      const { EmbeddedBroker } = await import('../../io/mqtt/embedded-broker.js');
+      const { password_files: passwordFiles, cert_file: certFile, key_file: keyFile } = broker;
+      this.broker = await EmbeddedBroker.start({ ...broker, prefix: mqtt.prefix, passwordFiles, certFile, keyFile });
+    }
+  }
+
+  private receive(topic: string, payload: Buffer): void {
+    const { node, kind } = this.topics.parse(topic) ?? {};
+    if (node === undefined) return;
+    if (kind === 'obs') this.exchange.receivePacket(node, payload, performance.now());
+    else if (kind === 'sync') this.exchange.receiveSync(node, payload, performance.now());
+    else if (this.config.link.peers.includes(node)) this.peerTroubles.set(node, troubleInStatus(node, payload));
+    // The will of an earlier run may fire long after this run has started.
+    else if (payload.toString() === OFFLINE) this.publisher.forgetStatus();
+  }
+
+  private tick(nowMs: number): void {
+    this.exchange.tick(nowMs);
+    this.frontEnd.tick(nowMs);
+    if (this.session.connected && this.publisher.isIdle)
+      this.publisher.takeLosses().forEach((loss) => this.report(loss));
+    const status = this.status();
+    this.publisher.status(status, nowMs);
+    this.statusLog.note(status, nowMs);
+    this.emit('tick', status);
+  }
+
+  private report(draft: EventDraft): void {
+    const { kind, peer, text } = this.publisher.event(draft);
+    if (UNLOGGED_EVENTS.includes(kind)) return;
+    this.log[PLAIN_EVENTS.includes(kind) ? 'info' : 'warning'](peer === undefined ? text : `link to ${peer}: ${text}`);
+  }
+
+  private async close(): Promise<void> {
+    await this.frontEnd.close();
+    const deadline = AbortSignal.timeout(DRAIN_MS);
+    while (this.session.connected && !this.publisher.isIdle && !deadline.aborted) await pause(5, deadline);
+    await this.session.stop();
+    this.publisher.abandon();
+    this.exchange.close();
+    this.storage.close();
+    await this.inputs.orbitFiles?.close();
+    await this.broker?.close();
+  }
+}
+
+function describeStart({ station, receiver, link, mqtt }: Config): string {
+  const source = receiver.port ?? `a replay at ${receiver.speed === 0 ? 'full speed' : `speed ${receiver.speed}`}`;
+  const peers = link.peers.length > 0 ? `peers ${link.peers.join(', ')}` : 'no peers (a reference for others)';
+  return `pcvd ${VERSION} started as ${station.name}: ${source}, broker ${mqtt.url}, ${peers}`;
+}

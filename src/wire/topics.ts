@@ -1,0 +1,45 @@
+/** The MQTT topics. A node publishes only below its own name, so one ACL pattern secures a network. */
+
+export const DEFAULT_PREFIX = 'pcvd';
+
+export interface TopicParts {
+  readonly node: string;
+  readonly kind: string;
+  readonly peer: string | undefined;
+}
+
+/** Any name may be the wildcard `+`, for a subscription. */
+export class Topics {
+  constructor(readonly prefix: string = DEFAULT_PREFIX) {}
+
+  obs(node: string): string {
+    return `${this.prefix}/${node}/obs`;
+  }
+
+  sync(node: string, peer: string): string {
+    return `${this.prefix}/${node}/sync/${peer}`;
+  }
+
+  offset(node: string, peer: string): string {
+    return `${this.prefix}/${node}/offset/${peer}`;
+  }
+
+  status(node: string): string {
+    return `${this.prefix}/${node}/status`;
+  }
+
+  pps(node: string): string {
+    return `${this.prefix}/${node}/pps`;
+  }
+
+  event(node: string): string {
+    return `${this.prefix}/${node}/event`;
+  }
+
+  /** Undefined for a topic that is not below a node's name. */
+  parse(topic: string): TopicParts | undefined {
+    if (!topic.startsWith(`${this.prefix}/`)) return undefined;
+    const levels = topic.slice(this.prefix.length + 1).split('/');
+    return levels.length < 2 ? undefined : { node: levels[0], kind: levels[1], peer: levels.at(2) };
+  }
+}
