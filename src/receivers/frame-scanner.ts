@@ -1,0 +1,142 @@
+/** Finds the frames of several protocols in one stream. What it finds does not depend on how the stream is cut up. */
+import type { Framing, ProtocolName } from './protocol.js';
+
+export interface ScanListener {
+  /** The bytes are lent for the call only. */
+  frame(protocol: ProtocolName, frame: Uint8Array): void;
+  /** Something that starts like a frame of this protocol has a bad length or checksum, or is cut off. */
+  damaged(protocol: ProtocolName): void;
+  skipped(byteCount: number): void;
+}
+
+/**
+ * A false length would hold back the good frames behind it until that many bytes have come. So a long frame is refused
+ * as soon as two sound frames show inside it; one could be chance. Frames up to this length are simply waited for,
+ * which leaves alone the blocks in which receivers wrap another station's RTCM.
+ */
+const SHORT_FRAME_BYTES = 1100;
+const FRAMES_THAT_REFUTE = 2;
+
+interface Extent {
+  readonly framing: Framing;
+  readonly offset: number;
+  readonly length: number;
+}
+
+/** How far the inside of the frame at the head of the buffer has been searched. Offsets count from its first byte. */
+interface InnerSearch {
+  offset: number;
+  unchecked: Extent[];
+  soundFrames: number;
+}
+
+export class FrameScanner {
+  private readonly byFirstByte = new Array<Framing | undefined>(256).fill(undefined);
+  private readonly buffer: Uint8Array;
+  private start = 0;
+  private end = 0;
+  private search: InnerSearch | undefined;
+  /** The rest of the last damaged frame. What starts like a frame in there is not counted again. */
+  private damagedBytes = 0;
+
+  constructor(
+    framings: readonly Framing[],
+    private readonly listener: ScanListener,
+  ) {
+    for (const framing of framings) this.byFirstByte[framing.firstByte] = framing;
+    this.buffer = new Uint8Array(4 * Math.max(...framings.map(({ maxBytes }) => maxBytes)));
+  }
+
+  push(chunk: Uint8Array): void {
+    for (let taken = 0; taken < chunk.length;) {
+      if (this.end === this.buffer.length) {
+        this.buffer.copyWithin(0, this.start, this.end);
+        this.end -= this.start;
+        this.start = 0;
+      }
+      const piece = chunk.subarray(taken, taken + this.buffer.length - this.end);
+      this.buffer.set(piece, this.end);
+      this.end += piece.length;
+      taken += piece.length;
+      this.scan(false);
+    }
+  }
+
+  /** Gives up waiting for the last frame, and looks inside it. */
+  finish(): void {
+    this.scan(true);
+  }
+
+  private scan(final: boolean): void {
+    const { buffer, byFirstByte, end } = this;
+    while (this.start < end) {
+      const { start } = this;
+      const framing = byFirstByte[buffer[start]];
+      const length = framing?.lengthAt(buffer, start, end) ?? 'foreign';
+      if (length === 'incomplete' && !final) return;
+      if (framing === undefined || length === 'foreign' || length === 'incomplete') this.skip();
+      else if (length === 'damaged' || length > framing.maxBytes) this.refuse(framing, 0);
+      else if (start + length > end) {
+        if (!final && !this.isRefuted(length)) return;
+        this.refuse(framing, length);
+      } else if (framing.checksumHolds(buffer, start, start + length) && !this.isRefuted(length)) {
+        this.advance(length);
+        this.damagedBytes = 0;
+        this.listener.frame(framing.protocol, buffer.subarray(start, start + length));
+      } else this.refuse(framing, length);
+    }
+  }
+
+  private refuse({ protocol }: Framing, length: number): void {
+    if (this.damagedBytes <= 0) {
+      this.listener.damaged(protocol);
+      this.damagedBytes = length;
+    }
+    this.skip();
+  }
+
+  /** Moves on to the next byte that could start a frame. */
+  private skip(): void {
+    const count = this.nextStart(this.start + 1, this.end) - this.start;
+    this.listener.skipped(count);
+    this.damagedBytes = Math.max(0, this.damagedBytes - count);
+    this.advance(count);
+  }
+
+  private advance(count: number): void {
+    this.start += count;
+    this.search = undefined;
+  }
+
+  private nextStart(from: number, to: number): number {
+    const { buffer, byFirstByte } = this;
+    let at = from;
+    while (at < to && byFirstByte[buffer[at]] === undefined) at++;
+    return at;
+  }
+
+  /** Whether the bytes so far of the frame at the head hold other frames. More bytes never undo a yes. */
+  private isRefuted(length: number): boolean {
+    if (length <= SHORT_FRAME_BYTES) return false;
+    const { buffer, start } = this;
+    const search = (this.search ??= { offset: 1, unchecked: [], soundFrames: 0 });
+    const end = Math.min(this.end, start + length);
+    let at = start + search.offset;
+    for (; (at = this.nextStart(at, end)) < end; at++) {
+      const framing = this.byFirstByte[buffer[at]];
+      const innerLength = framing?.lengthAt(buffer, at, end);
+      if (innerLength === 'incomplete') break;
+      if (framing && typeof innerLength === 'number' && at + innerLength <= start + length) {
+        search.unchecked.push({ framing, offset: at - start, length: innerLength });
+      }
+    }
+    search.offset = at - start;
+    search.unchecked = search.unchecked.filter((inner) => {
+      const innerStart = start + inner.offset;
+      if (innerStart + inner.length > end) return true;
+      if (inner.framing.checksumHolds(buffer, innerStart, innerStart + inner.length)) search.soundFrames++;
+      return false;
+    });
+    return search.soundFrames >= FRAMES_THAT_REFUTE;
+  }
+}

@@ -1,0 +1,97 @@
+/** Puts an epoch's MSMs together, and holds epochs back until their week is known. */
+import type { System } from '../../gnss/satellites.js';
+import { BDT_LAG_S, gpsTime } from '../../gnss/time.js';
+import { MS_PER_WEEK, type MeasuredEpoch, type Measurement } from '../measurements.js';
+import { MalformedFrame } from '../protocol.js';
+import type { MsmHeader } from './msm.js';
+import type { WeekFinder } from './week-finder.js';
+
+export interface MsmPart {
+  readonly header: MsmHeader;
+  readonly system: System;
+  readonly msmType: number;
+  readonly measurements: readonly Measurement[];
+}
+
+interface UndatedEpoch {
+  readonly stationId: number;
+  /** Of the GPS week. */
+  readonly towMs: number;
+  readonly parts: MsmPart[];
+}
+
+const MAX_PARTS = 64;
+const MAX_WAITING_EPOCHS = 1200;
+const STEERED: readonly (boolean | undefined)[] = [false, true];
+
+function measuredEpoch({ stationId, towMs, parts }: UndatedEpoch, gpsSeconds: number): MeasuredEpoch {
+  // Where a signal comes in two types of MSM, the finer one counts.
+  const finestFirst = parts.toSorted((a, b) => b.msmType - a.msmType);
+  const steering = parts.map(({ header }) => STEERED[header.clockSteering]);
+  return {
+    protocol: 'rtcm3',
+    stationId,
+    time: gpsTime(gpsSeconds, (towMs % 1000) / 1000),
+    measurements: ([] as Measurement[]).concat(...finestFirst.map(({ measurements }) => measurements)),
+    clockSteered: steering.includes(true) || steering.find((steered) => steered !== undefined),
+    codeSmoothed: parts.some(({ header }) => header.smoothingInterval !== 0),
+  };
+}
+
+export class EpochAssembler {
+  private open: UndatedEpoch | undefined;
+  private closed: UndatedEpoch | undefined;
+  private readonly waiting: UndatedEpoch[] = [];
+  /** Some senders mark every message as the epoch's last. Their epochs end only when the next one starts. */
+  private trustsLastMark = true;
+
+  constructor(
+    private readonly weeks: WeekFinder,
+    private readonly deliver: (epoch: MeasuredEpoch) => void,
+  ) {}
+
+  add(part: MsmPart): void {
+    const { stationId, epochTimeMs } = part.header;
+    if (epochTimeMs >= MS_PER_WEEK) throw new MalformedFrame();
+    const towMs = (epochTimeMs + (part.system === 'C' ? BDT_LAG_S * 1000 : 0)) % MS_PER_WEEK;
+    const isSame = (epoch: UndatedEpoch): boolean => epoch.towMs === towMs && epoch.stationId === stationId;
+    if (this.closed && isSame(this.closed)) {
+      if (!this.closed.parts.some(({ system }) => system === part.system)) this.trustsLastMark = false;
+      return;
+    }
+    if (this.open && !isSame(this.open)) this.close();
+    this.open ??= { stationId, towMs, parts: [] };
+    if (this.open.parts.length < MAX_PARTS) this.open.parts.push(part);
+  }
+
+  /** Takes the header of every MSM, also of systems that are not used: any of them can be the epoch's last. */
+  noteHeader({ stationId, multipleMessage }: MsmHeader): void {
+    if (!multipleMessage && this.trustsLastMark && this.open?.stationId === stationId) this.close();
+  }
+
+  end(): void {
+    this.close();
+    this.release(true);
+  }
+
+  private close(): void {
+    if (!this.open) return;
+    this.waiting.push((this.closed = this.open));
+    this.open = undefined;
+    this.release(false);
+  }
+
+  private release(final: boolean): void {
+    const { waiting, weeks } = this;
+    while (waiting.length > 0) {
+      const [{ towMs }] = waiting;
+      const secondOfWeek = Math.floor(towMs / 1000);
+      const waitedS = ((waiting[waiting.length - 1].towMs - towMs + MS_PER_WEEK) % MS_PER_WEEK) / 1000;
+      const overdue = final || waitedS >= weeks.waitS || waiting.length > MAX_WAITING_EPOCHS;
+      const gpsSeconds = weeks.find(secondOfWeek) ?? (overdue ? weeks.assume(secondOfWeek) : undefined);
+      if (gpsSeconds === undefined && !overdue) return;
+      const [epoch] = waiting.splice(0, 1);
+      if (gpsSeconds !== undefined) this.deliver(measuredEpoch(epoch, gpsSeconds));
+    }
+  }
+}

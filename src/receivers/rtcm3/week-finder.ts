@@ -1,0 +1,101 @@
+/** An MSM gives only the time of week. The week comes from the stream, else from the caller, and last from the host. */
+import { formatGps, nearestCongruent, SECONDS_PER_DAY, SECONDS_PER_WEEK } from '../../gnss/time.js';
+import { isKnownWeek } from '../measurements.js';
+
+export interface OutsideDates {
+  /** From the user or from other inputs; right to three days. */
+  readonly nearGpsSeconds?: number;
+  /** The host's date. */
+  readonly fallbackGpsSeconds?: number;
+}
+
+/** A date speaks for an epoch only if their times of week are this close. That rules out stale ephemerides. */
+const MAX_APART_S = 6 * 3600;
+/** The latest dates vote, so that one wrong ephemeris does not move the week. */
+const VOTERS = 9;
+/** How long epochs wait for the stream to name its week, with the caller's date at hand and without. */
+const SHORT_WAIT_S = 120;
+const LONG_WAIT_S = 600;
+
+function inWeekOf(secondOfWeek: number, nearGpsSeconds: number): number {
+  return nearestCongruent(secondOfWeek, SECONDS_PER_WEEK, nearGpsSeconds);
+}
+
+function fits(secondOfWeek: number, gpsSeconds: number): boolean {
+  return Math.abs(inWeekOf(secondOfWeek, gpsSeconds) - gpsSeconds) <= MAX_APART_S;
+}
+
+export class WeekFinder {
+  private dates: number[] = [];
+  private lastGpsSeconds: number | undefined;
+
+  constructor(
+    private readonly outside: OutsideDates,
+    private readonly notice: (text: string) => void,
+  ) {}
+
+  get waitS(): number {
+    return (this.lastGpsSeconds ?? this.outside.nearGpsSeconds) === undefined ? LONG_WAIT_S : SHORT_WAIT_S;
+  }
+
+  /** The time of the last epoch that was dated. */
+  get nowGpsSeconds(): number | undefined {
+    return this.lastGpsSeconds;
+  }
+
+  /** A date that is right to some years, and owes nothing to the host. */
+  get roughGpsSeconds(): number | undefined {
+    return this.dates.at(-1) ?? this.outside.nearGpsSeconds;
+  }
+
+  /** Takes a date that the stream has given, in whichever protocol. */
+  noteDate(gpsSeconds: number): void {
+    if (this.dates.push(gpsSeconds) > VOTERS) this.dates.shift();
+  }
+
+  /** The GPS seconds of a second of week, if the stream or the epoch before tells. */
+  find(secondOfWeek: number): number | undefined {
+    const last = this.lastGpsSeconds;
+    const continued = last !== undefined && fits(secondOfWeek, last) ? inWeekOf(secondOfWeek, last) : undefined;
+    // Dates that do not fit now are dropped, or they would fit again a week later.
+    this.dates = this.dates.filter((date) => fits(secondOfWeek, date));
+    const votes = this.dates.map((date) => inWeekOf(secondOfWeek, date));
+    if (continued !== undefined) votes.push(continued);
+    if (votes.length === 0) return undefined;
+    const gpsSeconds = this.elect(votes, continued);
+    if (continued !== undefined && gpsSeconds !== continued) {
+      const weeks = (gpsSeconds - continued) / SECONDS_PER_WEEK;
+      this.notice(`the RTCM stream now names its week: the epochs before this were dated ${-weeks} weeks off`);
+    }
+    return (this.lastGpsSeconds = gpsSeconds);
+  }
+
+  /** The same from outside the stream, once waiting has not helped. */
+  assume(secondOfWeek: number): number | undefined {
+    const { nearGpsSeconds, fallbackGpsSeconds } = this.outside;
+    // After a long gap, time has most likely gone on by less than a week.
+    const afterGapS = this.lastGpsSeconds && this.lastGpsSeconds + 3 * SECONDS_PER_DAY;
+    const referenceS = afterGapS ?? nearGpsSeconds ?? fallbackGpsSeconds;
+    if (referenceS === undefined || !isKnownWeek(referenceS / SECONDS_PER_WEEK)) {
+      this.notice(
+        'RTCM observations are left out since nothing names their week; turn on 1019, 1042 or 1046, or give --date',
+      );
+      return undefined;
+    }
+    const gpsSeconds = inWeekOf(secondOfWeek, referenceS);
+    if (afterGapS === undefined && nearGpsSeconds === undefined) {
+      const start = formatGps(gpsSeconds);
+      this.notice(
+        `the RTCM stream names no week, so this host's date puts its start at ${start}; --date gives another`,
+      );
+    }
+    return (this.lastGpsSeconds = gpsSeconds);
+  }
+
+  /** The most frequent vote. A tie keeps the present week, or else takes the latest. */
+  private elect(votes: readonly number[], continued: number | undefined): number {
+    const weight = (vote: number): number =>
+      votes.filter((other) => other === vote).length + (vote === continued ? 0.5 : 0);
+    return [...new Set(votes)].sort((a, b) => weight(b) - weight(a) || b - a)[0];
+  }
+}

@@ -1,0 +1,75 @@
+/** The layouts of SBF blocks (mosaic-X5 Reference Guide, 4.2), each from the byte after the time stamp. */
+import { expectBytes, nameFrom, uint16At, uint32At, wordsAt } from '../layout.js';
+
+export const BODY_OFFSET = 14;
+
+// prettier-ignore
+export const BLOCK_NAMES = {
+  4002: 'GALNav', 4017: 'GPSRawCA', 4023: 'GALRawINAV', 4027: 'MeasEpoch', 4047: 'BDSRaw', 4081: 'BDSNav',
+  4109: 'Meas3Ranges', 4218: 'BDSRawB1C', 4242: 'BDSRawB2b', 4251: 'BDSCNav1', 5891: 'GPSNav', 5902: 'ReceiverSetup',
+  5911: 'xPPSOffset', 5914: 'ReceiverTime',
+} as const;
+export type BlockName = (typeof BLOCK_NAMES)[keyof typeof BLOCK_NAMES];
+
+/** A later revision only appends fields, so its number is of no concern. */
+export function decodeHeader(block: Uint8Array): { blockNumber: number; tow: number; wnc: number } {
+  expectBytes(block, BODY_OFFSET);
+  return { blockNumber: uint16At(block, 4) & 0x1fff, tow: uint32At(block, 8), wnc: uint16At(block, 12) };
+}
+
+/** The blocks of raw navigation bits share one layout. */
+export function decodeRawBits(block: Uint8Array, wordCount: number): { svid: number; navBits: number[] } {
+  return { navBits: wordsAt(block, 20, wordCount), svid: block[BODY_OFFSET] };
+}
+
+export function decodeReceiverSetup(
+  block: Uint8Array,
+): Record<'markerName' | 'rxName' | 'antType', string | undefined> {
+  expectBytes(block, 256);
+  const text = (offset: number, length: number): string | undefined =>
+    nameFrom(block.subarray(offset, offset + length));
+  return { markerName: text(16, 60), rxName: text(176, 20), antType: text(236, 20) };
+}
+
+// prettier-ignore
+export const RECEIVER_TIME = {
+  utcYear: 'i1', utcMonth: 'i1', utcDay: 'i1', utcHour: 'i1', utcMin: 'i1', utcSec: 'i1', deltaLs: 'i1', syncLevel: 'u1',
+} as const;
+
+export const XPPS_OFFSET = { syncAge: 'u1', timeScale: 'u1', offset: 'f4' } as const;
+
+// prettier-ignore
+const CLOCK_AND_ORBIT = {
+  toc: 'u4', af2: 'f4', af1: 'f4', af0: 'f4', crs: 'f4', deltaN: 'f4', m0: 'f8', cuc: 'f4', e: 'f8', cus: 'f4',
+  sqrtA: 'f8', toe: 'u4', cic: 'f4', omega0: 'f8', cis: 'f4', i0: 'f8', crc: 'f4', omega: 'f8', omegaDot: 'f4',
+  iDot: 'f4', wnToc: 'u2', wnToe: 'u2',
+} as const;
+
+// prettier-ignore
+export const GPS_NAV = {
+  prn: 'u1', reserved: 'u1', wn: 'u2', caOrPOnL2: 'u1', ura: 'u1', health: 'u1', l2DataFlag: 'u1', iodc: 'u2',
+  iode2: 'u1', iode3: 'u1', fitIntFlg: 'u1', reserved2: 'u1', tgd: 'f4', ...CLOCK_AND_ORBIT,
+} as const;
+
+// prettier-ignore
+export const BDS_NAV = {
+  prn: 'u1', reserved: 'u1', wn: 'u2', ura: 'u1', satH1: 'u1', iodc: 'u1', iode: 'u1', reserved2: 'u2', tgd1: 'f4',
+  tgd2: 'f4', ...CLOCK_AND_ORBIT,
+} as const;
+
+// prettier-ignore
+export const GAL_NAV = {
+  svid: 'u1', source: 'u1', sqrtA: 'f8', m0: 'f8', e: 'f8', i0: 'f8', omega: 'f8', omega0: 'f8', omegaDot: 'f4',
+  iDot: 'f4', deltaN: 'f4', cuc: 'f4', cus: 'f4', crc: 'f4', crs: 'f4', cic: 'f4', cis: 'f4', toe: 'u4', toc: 'u4',
+  af2: 'f4', af1: 'f4', af0: 'f8', wnToe: 'u2', wnToc: 'u2', iodNav: 'u2', healthOssol: 'u2', healthPrs: 'u1',
+  sisaL1E5a: 'u1', sisaL1E5b: 'u1',
+} as const;
+
+/** This block is the mosaic-G5's. The field list is that of pysbf2. */
+// prettier-ignore
+export const BDS_CNAV1 = {
+  prnIdx: 'u1', flags: 'u1', toe: 'u4', a: 'f8', aDot: 'f8', deltaN: 'f4', deltaNDot: 'f4', m0: 'f8', e: 'f8',
+  omega: 'f8', omega0: 'f8', omegaDot: 'f4', i0: 'f8', iDot: 'f4', cis: 'f4', cic: 'f4', crs: 'f4', crc: 'f4',
+  cus: 'f4', cuc: 'f4', toc: 'u4', af2: 'f4', af1: 'f4', af0: 'f8', top: 'u4', sisaiOcb: 'u1', sisaiOc12: 'u1',
+  sisaiOe: 'u1', sismai: 'u1', healthIf: 'u1', iode: 'u1', iodc: 'u2',
+} as const;

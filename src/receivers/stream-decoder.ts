@@ -1,0 +1,153 @@
+/** A receiver's bytes to neutral records, whichever of the four protocols they are in, alone or mixed. */
+import type { GnssRecord } from '../gnss/records.js';
+import { EpochBuilder } from './epoch-builder.js';
+import { FrameScanner } from './frame-scanner.js';
+import type { MeasuredEpoch } from './measurements.js';
+import { MalformedFrame, PROTOCOL_LABELS, type Output, type ProtocolName, type Translator } from './protocol.js';
+import { RTCM_FRAMING } from './rtcm3/frame.js';
+import { RtcmTranslator } from './rtcm3/translator.js';
+import { WeekFinder, type OutsideDates } from './rtcm3/week-finder.js';
+import { SBF_FRAMING } from './sbf/frame.js';
+import { SbfTranslator } from './sbf/translator.js';
+import { UBX_FRAMING } from './ubx/frame.js';
+import { UbxTranslator } from './ubx/translator.js';
+import { UNICORE_ASCII_FRAMING, UNICORE_BINARY_FRAMING } from './unicore/frame.js';
+import { UnicoreTranslator } from './unicore/translator.js';
+
+export interface StreamStatistics {
+  bytes: number;
+  /** Outside every good frame: NMEA, prompts, garbage and damaged frames. */
+  skippedBytes: number;
+  damagedFrames: number;
+  readonly protocols: Set<ProtocolName>;
+  /** Good frames by name, such as `SBF MeasEpoch`. Those that are not decoded go by their number. */
+  readonly messages: Map<string, number>;
+}
+
+const FRAMINGS = [SBF_FRAMING, UBX_FRAMING, UNICORE_BINARY_FRAMING, UNICORE_ASCII_FRAMING, RTCM_FRAMING];
+/** These keep memory bounded whatever the stream holds. */
+const MAX_MESSAGE_NAMES = 500;
+const MAX_NOTICES = 100;
+/** So many messages of unreadable measurements, and none of readable ones, show that the receiver needs setting up. */
+const MAX_UNREADABLE = 30;
+
+export class StreamDecoder {
+  readonly statistics: StreamStatistics = {
+    bytes: 0,
+    skippedBytes: 0,
+    damagedFrames: 0,
+    protocols: new Set(),
+    messages: new Map(),
+  };
+  private readonly scanner: FrameScanner;
+  private readonly translators: Readonly<Record<ProtocolName, Translator>>;
+  private readonly epochs = new EpochBuilder((text) => this.notice(text));
+  private readonly weeks: WeekFinder;
+  /** Any garbage has bytes that start like a frame, so these count only once their protocol has shown itself. */
+  private readonly suspectFrames = { sbf: 0, ubx: 0, unicore: 0, rtcm3: 0 };
+  private readonly noticed = new Set<string>();
+  private readonly unreadable = { count: 0, advice: '' };
+  private notices: string[] = [];
+  private records: GnssRecord[] = [];
+
+  /** The dates serve only streams that name no week. */
+  constructor(dates: OutsideDates = {}) {
+    const output: Output = {
+      count: (protocol, message) => this.count(protocol, message),
+      epoch: (epoch) => this.takeEpoch(epoch),
+      record: (record) => this.takeRecord(record),
+      notice: (text) => this.notice(text),
+      unreadable: (advice) => {
+        this.unreadable.advice = advice;
+        if (++this.unreadable.count === MAX_UNREADABLE) this.adviseOnUnreadable();
+      },
+    };
+    this.weeks = new WeekFinder(dates, (text) => this.notice(text));
+    this.translators = {
+      sbf: new SbfTranslator(output),
+      ubx: new UbxTranslator(output, dates.nearGpsSeconds),
+      unicore: new UnicoreTranslator(output),
+      rtcm3: new RtcmTranslator(output, this.weeks, () => (this.epochs.protocol ?? 'rtcm3') === 'rtcm3'),
+    };
+    this.scanner = new FrameScanner(FRAMINGS, {
+      frame: (protocol, frame) => this.takeFrame(protocol, frame),
+      damaged: (protocol) => {
+        if (this.statistics.protocols.has(protocol)) this.statistics.damagedFrames++;
+        else this.suspectFrames[protocol]++;
+      },
+      skipped: (byteCount) => (this.statistics.skippedBytes += byteCount),
+    });
+  }
+
+  /** The records that this chunk completes. The chunk is not kept. */
+  push(chunk: Uint8Array): GnssRecord[] {
+    this.statistics.bytes += chunk.length;
+    this.scanner.push(chunk);
+    return this.takeRecords();
+  }
+
+  /** The records that were waiting for bytes which will not come. */
+  end(): GnssRecord[] {
+    this.scanner.finish();
+    for (const translator of Object.values(this.translators)) translator.end?.();
+    this.adviseOnUnreadable();
+    return this.takeRecords();
+  }
+
+  /** What the user should know of the stream. Each text comes once. */
+  takeNotices(): string[] {
+    const { notices } = this;
+    this.notices = [];
+    return notices;
+  }
+
+  private takeRecords(): GnssRecord[] {
+    const { records } = this;
+    this.records = [];
+    return records;
+  }
+
+  private takeFrame(protocol: ProtocolName, frame: Uint8Array): void {
+    const { statistics } = this;
+    if (!statistics.protocols.has(protocol)) {
+      statistics.protocols.add(protocol);
+      statistics.damagedFrames += this.suspectFrames[protocol];
+    }
+    try {
+      this.translators[protocol].translate(frame);
+    } catch (error) {
+      if (!(error instanceof MalformedFrame)) throw error;
+      statistics.damagedFrames++;
+    }
+  }
+
+  private takeEpoch(measured: MeasuredEpoch): void {
+    if (measured.protocol !== 'rtcm3') this.weeks.noteDate(measured.time.seconds);
+    const epoch = this.epochs.build(measured);
+    if (epoch) this.records.push({ kind: 'observations', epoch });
+  }
+
+  private takeRecord(record: GnssRecord): void {
+    if (record.kind === 'time') this.weeks.noteDate(record.time.time.seconds);
+    if (record.kind === 'b2b') this.weeks.noteDate(record.frame.receivedGpsSeconds);
+    if (record.kind === 'ephemeris' && record.ephemeris.healthy) this.weeks.noteDate(record.ephemeris.toeGpsSeconds);
+    this.records.push(record);
+  }
+
+  private count(protocol: ProtocolName, message: string): void {
+    const { messages } = this.statistics;
+    let name = `${PROTOCOL_LABELS[protocol]} ${message}`;
+    if (messages.size >= MAX_MESSAGE_NAMES && !messages.has(name)) name = 'others';
+    messages.set(name, (messages.get(name) ?? 0) + 1);
+  }
+
+  private adviseOnUnreadable(): void {
+    if (this.unreadable.count > 0 && this.epochs.protocol === undefined) this.notice(this.unreadable.advice);
+  }
+
+  private notice(text: string): void {
+    if (this.noticed.has(text) || this.noticed.size >= MAX_NOTICES) return;
+    this.noticed.add(text);
+    this.notices.push(text);
+  }
+}

@@ -1,0 +1,74 @@
+/** The payloads of UBX messages (u-blox 20 HPG 2.00 interface description, 3.15 to 3.18). */
+import { expectBytes, viewOf, wordsAt } from '../layout.js';
+import { MalformedFrame } from '../protocol.js';
+
+export const MESSAGE_NAMES = {
+  0x0107: 'NAV-PVT',
+  0x0120: 'NAV-TIMEGPS',
+  0x0213: 'RXM-SFRBX',
+  0x0215: 'RXM-RAWX',
+  0x0d01: 'TIM-TP',
+} as const;
+export type MessageName = (typeof MESSAGE_NAMES)[keyof typeof MESSAGE_NAMES];
+
+export const NAV_TIMEGPS = { iTow: 'u4', fTow: 'i4', week: 'i2', leapS: 'i1', valid: 'u1' } as const;
+// prettier-ignore
+export const NAV_PVT = {
+  iTow: 'u4', year: 'u2', month: 'u1', day: 'u1', hour: 'u1', min: 'u1', sec: 'u1', valid: 'u1',
+} as const;
+export const TIM_TP = { towMs: 'u4', towSubMs: 'u4', qErr: 'i4', week: 'u2', flags: 'u1', refInfo: 'u1' } as const;
+
+export type RawxMeasurement = Readonly<
+  Record<'prMes' | 'cpMes' | 'doMes' | 'gnssId' | 'svId' | 'sigId' | 'locktime' | 'cno' | 'cpStd' | 'trkStat', number>
+>;
+
+export interface Rawx {
+  readonly rcvTow: number;
+  readonly week: number;
+  readonly leapS: number;
+  readonly recStat: number;
+  readonly measurements: readonly RawxMeasurement[];
+}
+
+export interface Sfrbx {
+  readonly gnssId: number;
+  readonly svId: number;
+  readonly sigId: number;
+  readonly dwrd: readonly number[];
+}
+
+const RAWX_HEAD_BYTES = 16;
+const RAWX_MEASUREMENT_BYTES = 32;
+
+export function decodeRawx(payload: Uint8Array): Rawx {
+  expectBytes(payload, RAWX_HEAD_BYTES);
+  if (payload.length !== RAWX_HEAD_BYTES + payload[11] * RAWX_MEASUREMENT_BYTES) throw new MalformedFrame();
+  const view = viewOf(payload);
+  const measurements: RawxMeasurement[] = [];
+  for (let at = RAWX_HEAD_BYTES; at < payload.length; at += RAWX_MEASUREMENT_BYTES) {
+    measurements.push({
+      prMes: view.getFloat64(at, true),
+      cpMes: view.getFloat64(at + 8, true),
+      doMes: view.getFloat32(at + 16, true),
+      gnssId: payload[at + 20],
+      svId: payload[at + 21],
+      sigId: payload[at + 22],
+      locktime: view.getUint16(at + 24, true),
+      cno: payload[at + 26],
+      cpStd: payload[at + 28] & 15,
+      trkStat: payload[at + 30],
+    });
+  }
+  return {
+    rcvTow: view.getFloat64(0, true),
+    week: view.getUint16(8, true),
+    leapS: view.getInt8(10),
+    recStat: payload[12],
+    measurements,
+  };
+}
+
+export function decodeSfrbx(payload: Uint8Array): Sfrbx {
+  expectBytes(payload, 8);
+  return { gnssId: payload[0], svId: payload[1], sigId: payload[2], dwrd: wordsAt(payload, 8, payload[4]) };
+}
