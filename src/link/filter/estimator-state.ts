@@ -2,6 +2,7 @@
 import { systemOf, type SatelliteId, type System } from '../../gnss/satellites.js';
 import type { Both, CommonView } from './common-view.js';
 import { Kalman, type State } from './kalman.js';
+import type { LevelShares } from './level-shares.js';
 import { UNKNOWN_VARIANCE_M2 } from './noise.js';
 import type { OrbitHistory } from './orbit-steps.js';
 import { addSiteStates, type SiteStates } from './site-states.js';
@@ -10,7 +11,6 @@ import { addSiteStates, type SiteStates } from './site-states.js';
 export interface Track {
   readonly arcs: Both<number>;
   readonly ambiguity: State;
-  readonly codeBias: State;
   readonly orbit: OrbitHistory;
 }
 
@@ -32,6 +32,7 @@ export interface EstimatorState {
   readonly sites: SiteStates;
   readonly systems: Map<System, SystemState>;
   readonly tracks: Map<SatelliteId, Track>;
+  readonly shares: LevelShares;
   gpsSeconds: number;
   /** When code last set the level. The phase has carried it since. */
   levelGpsSeconds: number;
@@ -42,13 +43,21 @@ export function newEstimatorState(view: CommonView, positionSigmasM: Both<number
   const clock = kalman.add(0, UNKNOWN_VARIANCE_M2);
   const sites = addSiteStates(kalman, view, positionSigmasM);
   const { gpsSeconds } = view;
-  return { kalman, clock, sites, systems: new Map(), tracks: new Map(), gpsSeconds, levelGpsSeconds: gpsSeconds };
+  return {
+    kalman,
+    clock,
+    sites,
+    systems: new Map(),
+    tracks: new Map(),
+    shares: new Map(),
+    gpsSeconds,
+    levelGpsSeconds: gpsSeconds,
+  };
 }
 
 export function dropTrack({ kalman, tracks }: EstimatorState, satellite: SatelliteId): void {
   const track = tracks.get(satellite);
   if (!track) return;
-  kalman.remove(track.codeBias);
   kalman.remove(track.ambiguity);
   tracks.delete(satellite);
 }
@@ -64,4 +73,5 @@ export function dropSystem(state: EstimatorState, system: System): void {
 export function dropLevel(state: EstimatorState): void {
   for (const satellite of state.tracks.keys()) dropTrack(state, satellite);
   for (const system of state.systems.keys()) dropSystem(state, system);
+  state.shares.clear();
 }

@@ -12,6 +12,7 @@ import {
   type Track,
 } from './estimator-state.js';
 import type { Row, State } from './kalman.js';
+import { noteCode } from './level-shares.js';
 import * as noise from './noise.js';
 import { followOrbit, newOrbitHistory } from './orbit-steps.js';
 import { agreeingCodes, levelErrorSigmas, residualM, updateWithoutSlips, type Measurement } from './screening.js';
@@ -27,7 +28,6 @@ type SatelliteMeasurement = Measurement & { readonly sighting: Sighting };
 
 export interface Residuals {
   readonly difference: Difference;
-  /** The satellite's code bias is left in. */
   readonly codeM: number;
   readonly phaseM: number;
 }
@@ -40,25 +40,20 @@ const DRIFT_SIGMAS = 2.5;
 const DRIFT_TIME_S = 600;
 const DISPUTED_EPOCHS_TO_RESET = 4;
 
-function withStates({ states, partials }: Row, first: State | undefined, second?: State): Row {
-  const row = { states: states.slice(), partials: partials.slice() };
-  for (const state of [first, second]) {
-    if (!state) continue;
-    row.states.push(state);
-    row.partials.push(1);
-  }
-  return row;
+/** The row with one more state, of partial derivative 1. */
+function withState(row: Row, state: State | undefined): Row {
+  return state ? { states: [...row.states, state], partials: [...row.partials, 1] } : row;
 }
 
 function phaseOf(sighting: Sighting, track: Track): SatelliteMeasurement {
   const { difference, shared } = sighting;
   const valueM = difference.phaseM + track.orbit.stepM;
-  return { sighting, row: withStates(shared, track.ambiguity), valueM, varianceM2: noise.phaseVarianceM2(difference) };
+  return { sighting, row: withState(shared, track.ambiguity), valueM, varianceM2: noise.phaseVarianceM2(difference) };
 }
 
-function codeOf(sighting: Sighting, systemBias: State | undefined, track?: Track): SatelliteMeasurement {
+function codeOf(sighting: Sighting, systemBias: State | undefined): SatelliteMeasurement {
   const { difference, shared } = sighting;
-  const row = withStates(shared, systemBias, track?.codeBias);
+  const row = withState(shared, systemBias);
   return { sighting, row, valueM: difference.codeM, varianceM2: noise.codeVarianceM2(difference) };
 }
 
@@ -97,7 +92,6 @@ function advance(state: EstimatorState, view: CommonView): void {
       continue;
     }
     kalman.addNoise(track.ambiguity, noise.ambiguityWalkM2PerS(difference) * unseenS(track));
-    kalman.relax(track.codeBias, noise.retained(unseenS(track), noise.CODE_BIAS_TIME_S), noise.CODE_BIAS_VARIANCE_M2);
     followOrbit(track.orbit, view.gpsSeconds, difference);
   }
 }
@@ -114,17 +108,19 @@ function carryByPhase(state: EstimatorState, sightings: readonly Sighting[]): bo
   return kept.length > 0;
 }
 
-function addTrack(state: EstimatorState, sighting: Sighting): Track {
+/** The first phase of an arc only sets its ambiguity. */
+function startTrack(state: EstimatorState, sighting: Sighting): SatelliteMeasurement {
   const { kalman } = state;
   const { difference, shared } = sighting;
   const track = {
     arcs: difference.arcs,
     ambiguity: kalman.add(difference.phaseM - kalman.predict(shared), noise.UNKNOWN_VARIANCE_M2),
-    codeBias: kalman.add(0, noise.CODE_BIAS_VARIANCE_M2),
     orbit: newOrbitHistory(state.gpsSeconds, difference),
   };
   state.tracks.set(difference.satellite, track);
-  return track;
+  const phase = phaseOf(sighting, track);
+  kalman.update(phase.row, phase.valueM, phase.varianceM2);
+  return phase;
 }
 
 /** The codes to test against each other. While a position is unknown, its error widens what they may differ by. */
@@ -132,7 +128,7 @@ function candidateCodes(state: EstimatorState, sightings: readonly Sighting[], b
   let positionVarianceM2 = 0;
   for (const axes of state.sites.positions) for (const axis of axes) positionVarianceM2 += state.kalman.variance(axis);
   return sightings.map((sighting) => {
-    const code = codeOf(sighting, bias, state.tracks.get(sighting.difference.satellite));
+    const code = codeOf(sighting, bias);
     return { ...code, varianceM2: code.varianceM2 + positionVarianceM2 / 3 };
   });
 }
@@ -160,7 +156,7 @@ function checkSystem(state: EstimatorState, view: CommonView, system: SystemStat
   const codes = agreeingCodes(kalman, candidateCodes(state, sightings, system.bias), true);
   let errorSigmas = Infinity;
   if (codes.length > 0) {
-    const level = withStates({ states: [], partials: [] }, state.clock, system.bias);
+    const level = withState({ states: [state.clock], partials: [1] }, system.bias);
     errorSigmas = levelErrorSigmas(kalman, codes, kalman.predictionVariance(level));
   }
   if (Math.abs(errorSigmas) <= DISPUTE_SIGMAS) {
@@ -171,16 +167,17 @@ function checkSystem(state: EstimatorState, view: CommonView, system: SystemStat
   return disputed ? [] : codes.map((code) => code.sighting);
 }
 
-/** Starts the tracks of a system's new arcs, and updates the filter with its usable codes. */
-function updateSystem(state: EstimatorState, view: CommonView, sightings: Sighting[], usable: Sighting[]): void {
-  for (const sighting of sightings) {
-    const { satellite, pair } = sighting.difference;
-    const known = state.tracks.get(satellite);
-    const track = known ?? addTrack(state, sighting);
-    if (usable.includes(sighting)) {
-      const { row, valueM, varianceM2 } = codeOf(sighting, state.systems.get(pair.system)?.bias, track);
-      state.kalman.update(row, valueM, varianceM2 * noise.codeRedundancy(view.intervalS));
+function updateWithCodes(state: EstimatorState, view: CommonView, system: System, usable: readonly Sighting[]): void {
+  const { kalman, clock } = state;
+  const redundancy = noise.codeRedundancy(view.intervalS, view.gpsSeconds - state.levelGpsSeconds);
+  for (const sighting of usable) {
+    const code = codeOf(sighting, state.systems.get(system)?.bias);
+    const varianceM2 = code.varianceM2 * redundancy;
+    if (system === view.reference) {
+      const gain = kalman.variance(clock) / (kalman.variance(clock) + varianceM2);
+      noteCode(state.shares, sighting.difference.satellite, gain, residualM(kalman, code));
     }
+    kalman.update(code.row, code.valueM, varianceM2);
   }
 }
 
@@ -204,7 +201,6 @@ export function estimate(state: EstimatorState, view: CommonView): Residuals[] |
     shared: { states, partials: [1, ...sitePartials(sites, view, difference)] },
   }));
   const carried = carryByPhase(state, sightings);
-  const carriers = new Set(carried ? tracks.values() : []);
 
   for (const name of new Set([view.reference, ...view.signals.keys()])) {
     const isReference = name === view.reference;
@@ -221,15 +217,15 @@ export function estimate(state: EstimatorState, view: CommonView): Residuals[] |
     } else if (isReference && own.length >= CODES_TO_START && usable.length === 0) {
       return `${SYSTEM_NAMES[name]} code and carrier phase contradict each other`;
     }
-    updateSystem(state, view, own, usable);
+    updateWithCodes(state, view, name, usable);
   }
 
-  const used = sightings.flatMap((sighting) => {
+  const used = sightings.filter(({ difference }) => state.systems.has(difference.pair.system));
+  const phases = used.map((sighting) => {
     const track = tracks.get(sighting.difference.satellite);
-    return track ? [{ isNew: !carriers.has(track), phase: phaseOf(sighting, track) }] : [];
+    return track ? phaseOf(sighting, track) : startTrack(state, sighting);
   });
-  for (const { isNew, phase } of used) if (isNew) kalman.update(phase.row, phase.valueM, phase.varianceM2);
-  return used.map(({ phase }) => {
+  return phases.map((phase) => {
     const { difference } = phase.sighting;
     const code = codeOf(phase.sighting, state.systems.get(difference.pair.system)?.bias);
     return { difference, codeM: residualM(kalman, code), phaseM: residualM(kalman, phase) };

@@ -8,8 +8,9 @@ import type { Packet } from '../../wire/packet.js';
 import { commonView, signalMismatch, type Both, type CommonView } from './common-view.js';
 import { dropLevel, newEstimatorState, type EstimatorState } from './estimator-state.js';
 import { estimate, type Residuals } from './estimator.js';
+import { lastingVarianceM2 } from './level-shares.js';
 import type { LinkState } from './link-state.js';
-import { square } from './noise.js';
+import { ACQUISITION_S, square } from './noise.js';
 import { decodeSnapshot, encodeSnapshot } from './snapshot.js';
 
 /** Raised by every change that alters a result's last bit, so that two nodes can tell why their digests differ. */
@@ -58,8 +59,7 @@ export interface LinkDiagnostics {
   readonly sky: readonly SkyPoint[];
 }
 
-/** `locked` means: the phase has carried the level this long, the sigma is below this, and no position is in doubt. */
-const LOCK_TIME_S = 900;
+/** `locked` means: the level is past its acquisition, the sigma is below this, and no position is in doubt. */
 const LOCK_SIGMA_NS = 1;
 
 const SURVEY_INTERVAL_S = 300;
@@ -151,11 +151,11 @@ export class LinkFilter {
 
     const { delayNs, calibrated, uncertaintyNs } = calibrationOf(view);
     const offsetNs = kalman.value(clock) / METRES_PER_NS - delayNs;
-    const sigmaNs = Math.sqrt(kalman.variance(clock)) / METRES_PER_NS;
+    const sigmaNs = Math.sqrt(kalman.variance(clock) + lastingVarianceM2(estimator.shares)) / METRES_PER_NS;
     const [firstJumpsMs, secondJumpsMs] = this.state.ends.map((end) => end.earlierJumpsMs + end.jumpsMs);
     const jumpsMs = firstJumpsMs - secondJumpsMs;
     const { discontinuities } = this.state;
-    const settled = gpsSeconds - estimator.levelGpsSeconds >= LOCK_TIME_S && sigmaNs < LOCK_SIGMA_NS;
+    const settled = gpsSeconds - estimator.levelGpsSeconds >= ACQUISITION_S && sigmaNs < LOCK_SIGMA_NS;
     const locked = settled && this.baselineErrorM() === undefined;
     const solution: Solution = {
       gpsSeconds,
@@ -171,7 +171,7 @@ export class LinkFilter {
       discontinuities,
       calibrated,
       calibrationUncertaintyNs: uncertaintyNs,
-      digest: digestOf(estimator, [gpsSeconds, offsetNs, jumpsMs, discontinuities, Number(locked)]),
+      digest: digestOf(estimator, [gpsSeconds, offsetNs, sigmaNs, jumpsMs, discontinuities, Number(locked)]),
     };
     return { solved: true, solution };
   }

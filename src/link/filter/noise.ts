@@ -7,7 +7,10 @@ export const T = Object.assign(
   {
     code: 1,
     phase: 0.008,
-    bias: 0.3,
+    bias: 0.35,
+    track: 3,
+    acq: 900,
+    power: 1,
     biasTime: 86400,
     wet: 1e-4,
     wetStart: 0.15,
@@ -34,12 +37,10 @@ export const UNKNOWN_VARIANCE_M2 = 1e6;
 const CODE_SIGMA_M = T.code;
 const PHASE_SIGMA_M = T.phase;
 const L1_L2_AMPLIFICATION_SQUARED = 8.87;
-/** Code multipath lasts at least this long, so closer epochs add no information. */
-const CODE_CORRELATION_S = 30;
-
-/** The part of a satellite's code error that no averaging removes: signal distortion, antenna, lasting multipath. */
-export const CODE_BIAS_VARIANCE_M2 = square(T.bias);
-export const CODE_BIAS_TIME_S = T.biasTime;
+/** How long a new level takes to settle, and the spacing of independent code errors that is assumed then and later. */
+export const ACQUISITION_S = T.acq;
+const ACQUISITION_CODE_SPACING_S = 30;
+const TRACKING_CODE_SPACING_S = 30 * T.track;
 
 export const SYSTEM_BIAS_WALK_M2_PER_S = square(T.isb);
 
@@ -68,9 +69,12 @@ export function codeVarianceM2(difference: Difference): number {
   return square(CODE_SIGMA_M) * geometryFactor(difference);
 }
 
-/** How many epochs at this interval share one code error. */
-export function codeRedundancy(intervalS: number): number {
-  return Math.max(1, CODE_CORRELATION_S / intervalS);
+/**
+ * The factor on a code's variance in the update. Multipath is correlated over minutes, so a settled link gives each
+ * epoch a small weight. A new level takes code at full weight: it then gets near quickly, and moves little once locked.
+ */
+export function codeRedundancy(intervalS: number, levelAgeS: number): number {
+  return Math.max(1, (levelAgeS < ACQUISITION_S ? ACQUISITION_CODE_SPACING_S : TRACKING_CODE_SPACING_S) / intervalS);
 }
 
 export function phaseVarianceM2(difference: Difference): number {

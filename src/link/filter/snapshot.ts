@@ -1,10 +1,11 @@
 /** A link's state to and from the bytes of proto/filter.proto. A snapshot may come from a peer, so all is checked. */
 import { pcvd } from '#proto';
 import { DataError, messageOf } from '../../gnss/errors.js';
-import { isSystem, satelliteId, type SatelliteId, type System } from '../../gnss/satellites.js';
+import { isSystem, satelliteId, systemOf, type SatelliteId, type System } from '../../gnss/satellites.js';
 import { fromBigInt, toBigInt } from '../../wire/integers.js';
 import type { EstimatorState, SystemState, Track } from './estimator-state.js';
 import { Kalman, triangle, type State } from './kalman.js';
+import type { LevelShares } from './level-shares.js';
 import type { LinkState } from './link-state.js';
 import { HISTORY_EPOCHS } from './orbit-steps.js';
 import { TROPOSPHERE_STATES } from './site-states.js';
@@ -29,11 +30,11 @@ function estimatorFields(state: EstimatorState): pcvd.v1.FilterEstimator.$Proper
       disputedEpochs,
       drift,
     })),
-    tracks: Array.from(state.tracks, ([satellite, { arcs, ambiguity, codeBias, orbit }]) => ({
+    shares: Array.from(state.shares, ([satellite, { share, pullM }]) => ({ satellite, share, pull: pullM })),
+    tracks: Array.from(state.tracks, ([satellite, { arcs, ambiguity, orbit }]) => ({
       satellite,
       arcs: [...arcs],
       ambiguityIndex: ambiguity.index,
-      codeBiasIndex: codeBias.index,
       gpsSeconds: orbit.gpsSeconds,
       rangeDifferences: orbit.rangeDifferencesM,
       orbitStep: orbit.stepM,
@@ -71,6 +72,22 @@ function readKalman({ values, covariance }: pcvd.v1.FilterEstimator): Kalman {
   return Kalman.from({ values: Float64Array.from(values), covariance: Float64Array.from(covariance) });
 }
 
+function readSatellite(text: string): SatelliteId {
+  const system = text.charAt(0);
+  const satellite = isSystem(system) ? satelliteId(system, Number(text.slice(1))) : undefined;
+  check(satellite !== undefined, "a satellite's name is malformed");
+  return satellite;
+}
+
+function readShares(entries: readonly pcvd.v1.FilterShare[]): LevelShares {
+  return new Map(
+    entries.map(({ satellite, share, pull }) => {
+      check(share >= 0 && share <= 1.001 && Number.isFinite(pull), 'a share of the level is malformed');
+      return [readSatellite(satellite), { share, pullM: pull }];
+    }),
+  );
+}
+
 function readTrack(fields: pcvd.v1.FilterTrack, claim: (index: number) => State, untilGpsSeconds: number): Track {
   const { arcs, gpsSeconds, rangeDifferences, orbitStep, orbitMiss, orbitStepped } = fields;
   const sized = arcs.length === 2 && gpsSeconds.length > 0 && gpsSeconds.length <= HISTORY_EPOCHS;
@@ -83,7 +100,6 @@ function readTrack(fields: pcvd.v1.FilterTrack, claim: (index: number) => State,
   return {
     arcs: [arcs[0], arcs[1]],
     ambiguity: claim(fields.ambiguityIndex),
-    codeBias: claim(fields.codeBiasIndex),
     orbit: {
       gpsSeconds,
       rangeDifferencesM: rangeDifferences,
@@ -121,13 +137,13 @@ function readEstimator(fields: pcvd.v1.FilterEstimator, untilGpsSeconds: number)
   }
   const tracks = new Map<SatelliteId, Track>();
   for (const track of fields.tracks as pcvd.v1.FilterTrack[]) {
-    const system = track.satellite.charAt(0);
-    const satellite = isSystem(system) && systems.has(system) && satelliteId(system, Number(track.satellite.slice(1)));
-    check(typeof satellite === 'string' && !tracks.has(satellite), "a track's satellite is malformed");
+    const satellite = readSatellite(track.satellite);
+    check(systems.has(systemOf(satellite)) && !tracks.has(satellite), 'a track is repeated or has no system');
     tracks.set(satellite, readTrack(track, claim, gpsSeconds));
   }
   check(unclaimed.size === 0, 'a state has no owner');
-  return { kalman, clock, sites, systems, tracks, gpsSeconds, levelGpsSeconds };
+  const shares = readShares(fields.shares as pcvd.v1.FilterShare[]);
+  return { kalman, clock, sites, systems, tracks, shares, gpsSeconds, levelGpsSeconds };
 }
 
 function readSnapshot(bytes: Uint8Array): LinkState {

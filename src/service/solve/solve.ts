@@ -1,6 +1,8 @@
 /** Two stations' files to offsets, through the service's own reduction, packets and filter. */
 import { DataError } from '../../gnss/errors.js';
 import { formatGps } from '../../gnss/time.js';
+import { dateFrom, describeSpan } from '../../io/inputs/dates.js';
+import { InputFile } from '../../io/inputs/input-file.js';
 import { OrbitFiles } from '../../io/inputs/orbit-files.js';
 import { readRecords } from '../../io/inputs/records.js';
 import { DirectLink } from '../../link/direct-link.js';
@@ -23,10 +25,6 @@ export interface SolveJob {
   readonly nearGpsSeconds: number | undefined;
   readonly onNotice: (text: string) => void;
   readonly onProgress: (fraction: number) => void;
-}
-
-function describeSpan(span: StationFeed['span']): string {
-  return span ? `${formatGps(span.firstGpsSeconds)} to ${formatGps(span.lastGpsSeconds)}` : 'nothing';
 }
 
 /** Reads both stations in step, so that neither sees orbits or peer signals sooner than a live node would. */
@@ -66,9 +64,9 @@ function whyNoEpochs(job: SolveJob, feeds: readonly StationFeed[], orbits: Orbit
     return `the files have no usable epoch in common at an interval of ${job.ends[0].settings.intervalS} s: ${spans}`;
   const { problem = '', lacksOrbits } = feeds[end].station.health();
   if (!lacksOrbits) return `${files[end]}: ${problem}`;
-  const offered = job.orbitFiles.length > 0 ? `the orbit files cover ${describeSpan(orbits.span)}` : 'give --orbits';
-  const wanted = `${files[end]} needs ${job.ends[end].settings.systems.join('')} orbits for ${describeSpan(feeds[end].span)}`;
-  return `no orbit for these dates: ${wanted}; ${offered}`;
+  const offered = orbits.span ? `the orbit files cover ${describeSpan(orbits.span)}` : 'give --orbits';
+  const systems = job.ends[end].settings.systems.join('');
+  return `no orbit for these dates: ${files[end]} needs ${systems} orbits for ${describeSpan(end === 0 ? a : b)}; ${offered}`;
 }
 
 function reportEnd(link: DirectLink, unsolved: ReadonlyMap<string, number>, onNotice: SolveJob['onNotice']): void {
@@ -82,22 +80,33 @@ function reportEnd(link: DirectLink, unsolved: ReadonlyMap<string, number>, onNo
   }
 }
 
+/** A capture in RTCM names no week, so it takes the date of the other inputs before the user's. */
+async function dateOf(job: SolveJob): Promise<number | undefined> {
+  const files = await InputFile.openAll([...job.ends.flatMap((end) => end.files), ...job.orbitFiles]);
+  return (files.some((file) => file.isCapture) ? await dateFrom(files) : undefined) ?? job.nearGpsSeconds;
+}
+
 /** Throws a DataError with the cause if there is no offset at all. */
 export async function* solve(job: SolveJob): AsyncGenerator<OffsetMessage> {
   const { onNotice } = job;
+  const nearGpsSeconds = await dateOf(job);
   const stores = [new OrbitStore(), new OrbitStore()];
-  const bothStores = { add: (record) => stores.forEach((store) => store.add(record)) } satisfies Pick<
-    OrbitStore,
-    'add'
-  >;
-  const orbits = await OrbitFiles.open(job.orbitFiles, bothStores, { onNotice });
-  const nearGpsSeconds = job.nearGpsSeconds ?? orbits.span?.firstGpsSeconds;
-  const feeds = job.ends.map(({ files, settings }, end) => {
+  const bothStores: Pick<OrbitStore, 'add'> = { add: (record) => stores.forEach((store) => store.add(record)) };
+  const orbits = await OrbitFiles.open(job.orbitFiles, bothStores, { onNotice, nearGpsSeconds });
+  const sources = job.ends.map(({ files, settings }, end) => {
     const onProgress = end === 0 ? job.onProgress : undefined;
-    const batches = readRecords(files, { onNotice, onProgress, nearGpsSeconds, systems: settings.systems });
-    return new StationFeed(new Station(settings, stores[end]), batches);
+    return readRecords(files, { onNotice, onProgress, nearGpsSeconds, systems: settings.systems });
   });
+  const feeds = job.ends.map(({ settings }, end) => new StationFeed(new Station(settings, stores[end]), sources[end]));
+  try {
+    yield* offsets(job, feeds, orbits);
+  } finally {
+    await Promise.all([orbits.close(), ...sources.map((source) => source.return(undefined))]);
+  }
+}
 
+async function* offsets(job: SolveJob, feeds: StationFeed[], orbits: OrbitFiles): AsyncGenerator<OffsetMessage> {
+  const { onNotice } = job;
   const link = new DirectLink();
   const unsolved = new Map<string, number>();
   let solved = 0;
