@@ -12,6 +12,7 @@ import { Topics } from '../../wire/topics.js';
 import type { Config } from '../config/schema.js';
 import { brokerLogin } from '../config/settings.js';
 import { VERSION } from '../version.js';
+import { describeStart } from './describe-start.js';
 import { openFrontEnd, type FrontEnd } from './front-end.js';
 import { readInputs, type NodeInputs } from './inputs.js';
 import { linkReport, troubleInStatus } from './link-report.js';
@@ -90,7 +91,6 @@ export class Node extends EventEmitter<NodeEvents> {
       onMessage: (topic, payload) => this.receive(topic, payload),
     });
     this.publisher = new Publisher(this.session, topics, name, log);
-    this.report({ kind: 'start', text: describeStart(config) });
     const publicKeys = new Map(Object.entries(config.signing.public_keys));
     this.exchange = new Exchange({
       name,
@@ -125,6 +125,7 @@ export class Node extends EventEmitter<NodeEvents> {
   /** Serves until the signal aborts, then closes everything. Throws a DataError if a replay's file turns out bad. */
   async run(signal: AbortSignal): Promise<void> {
     const ticker = setInterval(() => this.tick(performance.now()), TICK_MS);
+    this.report({ kind: 'start', text: describeStart(this.config, this.storage) });
     this.session.start();
     try {
       for await (const records of this.frontEnd.records(signal)) {
@@ -226,10 +227,4 @@ export class Node extends EventEmitter<NodeEvents> {
     await this.inputs.orbitFiles?.close();
     await this.broker?.close();
   }
-}
-
-function describeStart({ station, receiver, link, mqtt }: Config): string {
-  const source = receiver.port ?? `a replay at ${receiver.speed === 0 ? 'full speed' : `speed ${receiver.speed}`}`;
-  const peers = link.peers.length > 0 ? `peers ${link.peers.join(', ')}` : 'no peers (a reference for others)';
-  return `pcvd ${VERSION} started as ${station.name}: ${source}, broker ${mqtt.url}, ${peers}`;
 }

@@ -1,5 +1,5 @@
 import { generateKeyPairSync } from 'node:crypto';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse, stringify } from 'smol-toml';
 import { describe, expect, test } from 'vitest';
@@ -11,6 +11,7 @@ import { configSchema } from '../../../src/service/config/schema.js';
 import { brokerLogin, stationSettings } from '../../../src/service/config/settings.js';
 import { publicKeyText } from '../../../src/wire/signature.js';
 import { scratchDir } from '../../support/cli.js';
+import { codeBlocks, manualPage } from '../../support/manual.js';
 import { mutations } from '../../support/mutate.js';
 
 const EXAMPLE = `
@@ -172,7 +173,7 @@ test('answers any damage with a configuration error', () => {
 });
 
 describe('docs/configuration.md', () => {
-  const page = readFileSync(join(import.meta.dirname, '../../../docs/configuration.md'), 'utf8');
+  const page = manualPage('configuration.md');
   const rows = [...page.matchAll(/^\| `([a-z]+\.[a-z_.]+)` +\|(.*?)\|/gm)].map(([, key, given]) => [key, given.trim()]);
 
   test('lists exactly the keys of the schema', () => {
@@ -191,7 +192,7 @@ describe('docs/configuration.md', () => {
   });
 
   test('has examples that load', () => {
-    const examples = [...page.matchAll(/```toml\n(.*?)```/gs)].map(([, text]) => text);
+    const examples = codeBlocks(page, 'toml');
     expect(parseConfig(examples.join(''), 'x.toml').station.delays?.cable_ns).toBe(152.6);
   });
 });

@@ -1,0 +1,11 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+export function manualPage(name: string) {
+  return readFileSync(join(import.meta.dirname, '../../docs', name), 'utf8');
+}
+
+/** The page's fenced blocks in one language, in order. */
+export function codeBlocks(page: string, language: string) {
+  return [...page.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms'))].map(([, text]) => text);
+}
