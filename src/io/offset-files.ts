@@ -1,22 +1,15 @@
 /** Reads offset CSV files and plain phase files, which are told apart by their content. */
-import { StringDecoder } from 'node:string_decoder';
+import { HEAD_BYTES } from '../files/recognise.js';
+import { TextParser, type LineReader } from '../files/text-parser.js';
 import { DataError } from '../gnss/errors.js';
-import { isOffsetCsv, noOffsetRows, OffsetCsvReader, type OffsetRows } from '../stats/input/offset-csv.js';
-import { PhaseFileReader, type PhaseRows } from '../stats/input/phase-file.js';
+import { isOffsetCsv, OffsetCsvReader, OffsetRows } from '../stats/input/offset-csv.js';
+import { PhaseFileReader, PhaseRows } from '../stats/input/phase-file.js';
 import { faultIn, openContents } from './inputs/contents.js';
 
 export type OffsetFiles =
   { readonly kind: 'offsets'; readonly rows: OffsetRows } | { readonly kind: 'phases'; readonly rows: PhaseRows };
 
-interface Lines {
-  readonly lines: readonly string[];
-  /** The last of them has no line end, so the file may have been cut there. */
-  readonly unterminated: boolean;
-}
-
-const MAX_LINE_LENGTH = 1 << 16;
-/** A header is looked for this far. */
-const HEAD_LINES = 200;
+type Reader = OffsetCsvReader | PhaseFileReader;
 
 /** The rows of all the files, as they come. An empty file among others is passed over with a notice. */
 export async function readOffsetFiles(
@@ -24,10 +17,9 @@ export async function readOffsetFiles(
   onNotice: (text: string) => void,
 ): Promise<OffsetFiles> {
   let files: OffsetFiles | undefined;
-  const readerFor = (head: readonly string[]): OffsetCsvReader | PhaseFileReader => {
+  const readerFor = (head: readonly string[]): Reader => {
     const kind = isOffsetCsv(head) ? 'offsets' : 'phases';
-    files ??=
-      kind === 'offsets' ? { kind, rows: noOffsetRows() } : { kind, rows: { tags: [], phasesS: [], levels: [] } };
+    files ??= kind === 'offsets' ? { kind, rows: new OffsetRows() } : { kind, rows: new PhaseRows() };
     if (files.kind !== kind) {
       throw new DataError(`has ${kind === 'offsets' ? 'an' : 'no'} offset CSV header, unlike the files before it`);
     }
@@ -55,57 +47,37 @@ export function nameOfFiles(paths: readonly string[]): string {
 /** False for a file with nothing in it. */
 async function readFile(
   path: string,
-  readerFor: (head: readonly string[]) => OffsetCsvReader | PhaseFileReader,
+  readerFor: (head: readonly string[]) => Reader,
   onNotice: (text: string) => void,
 ): Promise<boolean> {
-  let reader: OffsetCsvReader | PhaseFileReader | undefined;
-  let lineNumber = 0;
-  for await (const { lines, unterminated } of linesOf(path)) {
-    if (!reader && lines.every((line) => line.trim() === '')) {
-      lineNumber += lines.length;
-      continue;
-    }
-    reader ??= readerFor(lines.slice(0, HEAD_LINES));
-    const lastNumber = lineNumber + lines.length;
-    try {
-      for (const line of lines) {
-        lineNumber++;
-        reader.read(line);
-      }
-    } catch (error) {
-      if (!(error instanceof DataError)) throw error;
-      // A node may be writing the file now, or have lost power while it did.
-      const cutShort = unterminated && lineNumber === lastNumber && reader instanceof OffsetCsvReader;
-      if (!cutShort) throw new DataError(`line ${lineNumber}: ${error.message}`);
-      onNotice(`line ${lineNumber}: left out, as the file ends inside it (${error.message})`);
-    }
-  }
-  return reader !== undefined;
-}
-
-/** In batches; the first has HEAD_LINES lines or the whole file, even from a pipe. */
-async function* linesOf(path: string): AsyncGenerator<Lines> {
   const contents = await openContents(path, () => {
     throw new DataError('the gzip data are cut short');
   });
   try {
-    if (contents.head.subarray(0, 64).includes(0)) throw new DataError('is not a text file');
-    const decoder = new StringDecoder();
-    let lines: string[] = [];
-    let rest = '';
-    for await (const chunk of contents.chunks) {
-      const text = rest + decoder.write(chunk);
-      // A carriage return at the very end waits for the line feed that may follow it.
-      const pieces = text.split(text.includes('\r') ? /\r{0,2}\n|\r(?!\r?$)/ : '\n');
-      rest = pieces.pop() ?? '';
-      if (rest.length > MAX_LINE_LENGTH) throw new DataError(`has a line of more than ${MAX_LINE_LENGTH} characters`);
-      lines = lines.concat(pieces);
-      if (lines.length >= HEAD_LINES) yield { lines: lines.splice(0), unterminated: false };
-    }
-    // DOS ends a file with Ctrl-Z, and a power failure can leave zeros.
-    const last = rest.replace(/\p{Cc}/gu, (sign) => (sign === '\t' ? sign : ''));
-    yield { lines: last === '' ? lines : [...lines, last], unterminated: last !== '' };
+    const head = new TextDecoder().decode(contents.head.subarray(0, HEAD_BYTES));
+    if (head.slice(0, 64).includes('\0')) throw new DataError('is not a text file');
+    if (head.trim() === '' && contents.head.length < HEAD_BYTES) return false;
+    const lines = head.split(/[\r\n]+/);
+    const reader = readerFor(contents.head.length < HEAD_BYTES ? lines : lines.slice(0, -1));
+    const parser = new TextParser(() => feed(reader, onNotice));
+    for await (const chunk of contents.chunks) parser.push(chunk);
+    parser.end();
+    return true;
   } finally {
     await contents.close();
+  }
+}
+
+function* feed(reader: Reader, onNotice: (text: string) => void): LineReader<never> {
+  for (;;) {
+    const line = yield;
+    try {
+      reader.read(line);
+    } catch (error) {
+      if (!(error instanceof DataError)) throw error;
+      // A node may be writing the file now, or have lost power while it did.
+      if (!line.unterminated || reader instanceof PhaseFileReader) line.fail(error.message);
+      onNotice(`line ${line.number}: left out, as the file ends inside it (${error.message})`);
+    }
   }
 }

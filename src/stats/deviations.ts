@@ -25,16 +25,17 @@ export function octaveDeviations(stretches: readonly Stretch[], tau0S: number): 
 
 /** At `factor` times `tau0S`. Some stretch must have at least three times `factor` samples. */
 export function deviationsAt(stretches: readonly Stretch[], tau0S: number, factor: number): Deviations {
-  const meanSquare = (sumOf: (phasesS: Float64Array, factor: number) => SumOfSquares): number => {
-    const sums = stretches.map(({ phasesS }) => sumOf(phasesS, factor));
-    return sums.reduce((total, { sum }) => total + sum, 0) / sums.reduce((total, { terms }) => total + terms, 0);
-  };
   const tauS = factor * tau0S;
-  const mdev = Math.sqrt(meanSquare(averagedDifferences) / 2) / tauS;
+  const deviation = (sums: readonly SumOfSquares[]): number => {
+    const terms = sums.reduce((total, sum) => total + sum.terms, 0);
+    return Math.sqrt(sums.reduce((total, { sum }) => total + sum, 0) / (2 * terms)) / tauS;
+  };
+  const overlapping = stretches.map(({ phasesS }) => overlappingSums(phasesS, factor));
+  const mdev = deviation(overlapping.map(({ averaged }) => averaged));
   return {
     tauS,
-    adev: Math.sqrt(meanSquare((phasesS) => differences(phasesS, factor, factor)) / 2) / tauS,
-    oadev: Math.sqrt(meanSquare((phasesS) => differences(phasesS, factor, 1)) / 2) / tauS,
+    adev: deviation(stretches.map(({ phasesS }) => adjacentSum(phasesS, factor))),
+    oadev: deviation(overlapping.map(({ single }) => single)),
     mdev,
     tdevS: (tauS * mdev) / Math.sqrt(3),
   };
@@ -62,26 +63,30 @@ function secondDifferenceS(phasesS: Float64Array, start: number, factor: number)
   return phasesS[start + 2 * factor] - middleS - (middleS - phasesS[start]);
 }
 
-function differences(phasesS: Float64Array, factor: number, stride: number): SumOfSquares {
+function adjacentSum(phasesS: Float64Array, factor: number): SumOfSquares {
   let sum = 0;
   let terms = 0;
-  for (let start = 0; start + 2 * factor < phasesS.length; start += stride, terms++) {
+  for (let start = 0; start + 2 * factor < phasesS.length; start += factor, terms++) {
     const differenceS = secondDifferenceS(phasesS, start, factor);
     sum += differenceS * differenceS;
   }
   return { sum, terms };
 }
 
-/** The means of `factor` successive second differences, by a moving sum. */
-function averagedDifferences(phasesS: Float64Array, factor: number): SumOfSquares {
-  const terms = phasesS.length - 3 * factor + 1;
-  if (terms < 1) return { sum: 0, terms: 0 };
+/** Of the second difference at every sample, and of the means of `factor` successive ones, by a moving sum. */
+function overlappingSums(phasesS: Float64Array, factor: number): { single: SumOfSquares; averaged: SumOfSquares } {
+  const terms = Math.max(phasesS.length - 2 * factor, 0);
+  let singleSum = 0;
+  let windowSum = 0;
   let windowS = 0;
-  for (let start = 0; start < factor; start++) windowS += secondDifferenceS(phasesS, start, factor);
-  let sum = windowS * windowS;
-  for (let start = 0; start < terms - 1; start++) {
-    windowS += secondDifferenceS(phasesS, start + factor, factor) - secondDifferenceS(phasesS, start, factor);
-    sum += windowS * windowS;
+  for (let start = 0; start < terms; start++) {
+    const differenceS = secondDifferenceS(phasesS, start, factor);
+    singleSum += differenceS * differenceS;
+    windowS += start < factor ? differenceS : differenceS - secondDifferenceS(phasesS, start - factor, factor);
+    if (start >= factor - 1) windowSum += windowS * windowS;
   }
-  return { sum: sum / (factor * factor), terms };
+  return {
+    single: { sum: singleSum, terms },
+    averaged: { sum: windowSum / (factor * factor), terms: Math.max(terms - factor + 1, 0) },
+  };
 }

@@ -5,7 +5,15 @@ import { formatUtc } from '../gnss/time.js';
 import type { PhaseRows } from './input/phase-file.js';
 import { tickedSeries } from './input/phase-rows.js';
 import { phaseSeriesOf, type OffsetTable } from './offset-table.js';
-import { mostFrequent, samplesAt, stretchesOf, usualStepS, type PhaseSeries, type Stretch } from './phase-series.js';
+import {
+  mostFrequent,
+  placesWhere,
+  samplesAt,
+  stretchesOf,
+  usualStepS,
+  type PhaseSeries,
+  type Stretch,
+} from './phase-series.js';
 
 export interface EvenSeries {
   readonly tau0S: number;
@@ -24,9 +32,14 @@ export function evenOffsets(table: OffsetTable, tau0S: number | undefined, onNot
   const { timesS } = series;
   if (timesS.length < 2) throw new DataError('only one row to use, and so no interval');
   const stepS = usualStepS(timesS);
-  if (tau0S !== undefined) return split(thinned(series, tau0S, stepS, onNotice), tau0S, onNotice);
-  const uneven = timesS.findIndex((timeS, row) => row > 0 && (timeS - timesS[row - 1]) % stepS !== 0);
-  if (uneven >= 0) {
+  const uneven = placesWhere(
+    timesS.length,
+    (row) => row > 0 && !Number.isInteger((timesS[row] - timesS[row - 1]) / stepS),
+  ).at(0);
+  if (tau0S !== undefined && (tau0S !== stepS || uneven !== undefined)) {
+    return split(thinned(series, tau0S, stepS, onNotice), tau0S, onNotice);
+  }
+  if (uneven !== undefined) {
     throw new DataError(
       `unevenly spaced: ${formatUtc(timesS[uneven])} comes ${timesS[uneven] - timesS[uneven - 1]} s after the last row, ` +
         `where the usual step is ${stepS} s; --tau0 ${stepS} keeps only the rows on that grid`,
@@ -55,7 +68,7 @@ function thinned(series: PhaseSeries, spacing: number, usualStep: number, onNoti
   // Where rows are missing at random, the usual step can be longer than the true one.
   if (!timesS.some((time, index) => time - timesS[index - 1] === spacing)) wholeFactor(spacing, usualStep);
   const remainder = mostFrequent(timesS.map((time) => time % spacing));
-  const places = [...timesS.keys()].filter((place) => timesS[place] % spacing === remainder);
+  const places = placesWhere(timesS.length, (place) => timesS[place] % spacing === remainder);
   if (places.length < timesS.length) onNotice(`--tau0 keeps ${places.length} of ${timesS.length} samples`);
   return samplesAt(series, places);
 }

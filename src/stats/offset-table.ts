@@ -1,9 +1,9 @@
 /** One link's offsets in time order, and the choice of rows that every analysis starts from. */
 import { DataError } from '../gnss/errors.js';
 import { formatUtc } from '../gnss/time.js';
-import type { OffsetRows } from './input/offset-csv.js';
+import type { OffsetRows, RowStatus } from './input/offset-csv.js';
 import { inTimeOrder } from './input/time-order.js';
-import { valuesAt, type PhaseSeries } from './phase-series.js';
+import { placesWhere, valuesAt, type PhaseSeries } from './phase-series.js';
 
 /** At least one row. Sigmas are NaN where the file had none. */
 export interface OffsetTable {
@@ -27,7 +27,8 @@ export interface RowChoice {
 }
 
 export function offsetTable(rows: OffsetRows, choice: RowChoice, onNotice: (text: string) => void): OffsetTable {
-  const { gpsSeconds, offsetsNs } = rows;
+  const gpsSeconds = rows.gpsSeconds.values();
+  const offsetsNs = rows.offsetsNs.values();
   if (gpsSeconds.length === 0) throw new DataError('no rows below the header');
   const { from = -Infinity, to = Infinity } = choice;
   const isInSpan = (place: number): boolean => gpsSeconds[place] >= from && gpsSeconds[place] < to;
@@ -43,22 +44,37 @@ export function offsetTable(rows: OffsetRows, choice: RowChoice, onNotice: (text
     throw new DataError(`no rows between --from and --to; they run from ${first} to ${last}`);
   }
 
-  const places = choice.converging ? inSpan : lockedAmong(inSpan, rows, onNotice);
+  const { statuses } = rows;
+  const places = choice.converging ? inSpan : lockedAmong(inSpan, statuses, onNotice);
+  const [jumpsMs, discontinuities] = [new Float64Array(places.length), new Float64Array(places.length)];
+  let convergingRows = 0;
+  let calibratedRows = 0;
+  for (let row = 0; row < places.length; row++) {
+    const status = statuses[places[row]];
+    jumpsMs[row] = status.jumpsMs;
+    discontinuities[row] = status.discontinuities;
+    if (status.converging) convergingRows++;
+    if (status.calibrated) calibratedRows++;
+  }
   return {
     ...(rows.link ?? { node: 'node', peer: 'peer' }),
     gpsSeconds: valuesAt(gpsSeconds, places),
     offsetsNs: valuesAt(offsetsNs, places),
-    sigmasNs: valuesAt(rows.sigmasNs, places),
-    jumpsMs: valuesAt(rows.jumpsMs, places),
-    discontinuities: valuesAt(rows.discontinuities, places),
-    convergingRows: places.reduce((count, place) => count + rows.converging[place], 0),
-    calibratedRows: places.reduce((count, place) => count + rows.calibrated[place], 0),
+    sigmasNs: valuesAt(rows.sigmasNs.values(), places),
+    jumpsMs,
+    discontinuities,
+    convergingRows,
+    calibratedRows,
   };
 }
 
 /** While a link converges its level still moves, and that would pass for the clocks' own noise. */
-function lockedAmong(places: number[], rows: OffsetRows, onNotice: (text: string) => void): number[] {
-  const locked = places.filter((place) => rows.converging[place] === 0);
+function lockedAmong(
+  places: Uint32Array,
+  statuses: readonly RowStatus[],
+  onNotice: (text: string) => void,
+): Uint32Array {
+  const locked = placesWhere(places.length, (row) => !statuses[places[row]].converging);
   if (locked.length === 0) {
     onNotice('the link never locked, so these rows show its settling as well as the clocks');
     return places;
@@ -68,7 +84,7 @@ function lockedAmong(places: number[], rows: OffsetRows, onNotice: (text: string
       `left out the converging rows (${places.length - locked.length} of ${places.length}); --converging keeps them`,
     );
   }
-  return locked;
+  return locked.map((row) => places[row]);
 }
 
 /** Against GPS seconds, without the receivers' millisecond jumps. */

@@ -17,7 +17,9 @@ export interface Stretch {
 
 /** The most frequent step between samples, and the shortest of those that tie. Needs two samples. */
 export function usualStepS(timesS: Float64Array): number {
-  return mostFrequent(timesS.subarray(1).map((timeS, index) => timeS - timesS[index]));
+  const stepsS = timesS.slice(1);
+  for (let index = 0; index < stepsS.length; index++) stepsS[index] -= timesS[index];
+  return mostFrequent(stepsS);
 }
 
 export function mostFrequent(values: Float64Array): number {
@@ -30,8 +32,16 @@ export function mostFrequent(values: Float64Array): number {
   return [...counts].reduce((best, next) => ((next[1] - best[1] || best[0] - next[0]) > 0 ? next : best))[0];
 }
 
+/** Those of the places from 0 up to `count` that pass the test. */
+export function placesWhere(count: number, test: (place: number) => boolean): Uint32Array {
+  const places = new Uint32Array(count);
+  let found = 0;
+  for (let place = 0; place < count; place++) if (test(place)) places[found++] = place;
+  return places.subarray(0, found);
+}
+
 /** The samples at the given places, in that order. */
-export function samplesAt(series: PhaseSeries, places: readonly number[]): PhaseSeries {
+export function samplesAt(series: PhaseSeries, places: Uint32Array): PhaseSeries {
   return {
     timesS: valuesAt(series.timesS, places),
     phasesS: valuesAt(series.phasesS, places),
@@ -39,7 +49,7 @@ export function samplesAt(series: PhaseSeries, places: readonly number[]): Phase
   };
 }
 
-export function valuesAt(values: ArrayLike<number>, places: readonly number[]): Float64Array {
+export function valuesAt(values: Float64Array, places: Uint32Array): Float64Array {
   const picked = new Float64Array(places.length);
   for (let index = 0; index < places.length; index++) picked[index] = values[places[index]];
   return picked;

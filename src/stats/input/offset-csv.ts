@@ -1,54 +1,34 @@
 /** Reads pcvd's offset CSV, also after a spreadsheet has saved it again. Columns are found by their names. */
+import type { Line } from '../../files/line.js';
 import { DataError } from '../../gnss/errors.js';
-import { decimalNumber, gpsSecondsOfUtc, hasLostDigits, quoted, splitFields, wholeNumber } from './spreadsheet.js';
+import { LikeRows } from './like-rows.js';
+import { NumberList } from './number-list.js';
+import { headerOf, type Column, type Header } from './offset-header.js';
+import { decimalNumber, gpsSecondsOfUtc, hasLostDigits, quotedField, splitFields, wholeNumber } from './spreadsheet.js';
 
-/** Rows as they were read, a column at a time. A missing column reads as zero; missing sigmas as NaN. */
-export interface OffsetRows {
+/** What seldom changes from row to row. A missing column reads as zero or false. */
+export interface RowStatus {
+  readonly jumpsMs: number;
+  readonly discontinuities: number;
+  readonly converging: boolean;
+  readonly calibrated: boolean;
+}
+
+/** Rows as they were read, a column at a time. */
+export class OffsetRows {
   link: { readonly node: string; readonly peer: string } | undefined;
-  readonly gpsSeconds: number[];
-  readonly offsetsNs: number[];
-  readonly sigmasNs: number[];
-  readonly jumpsMs: number[];
-  readonly discontinuities: number[];
-  /** 1 or 0, as is `calibrated`. */
-  readonly converging: number[];
-  readonly calibrated: number[];
-}
+  readonly gpsSeconds = new NumberList();
+  readonly offsetsNs = new NumberList();
+  /** NaN where the file has none. */
+  readonly sigmasNs = new NumberList();
+  readonly statuses: RowStatus[] = [];
 
-export function noOffsetRows(): OffsetRows {
-  return {
-    link: undefined,
-    gpsSeconds: [],
-    offsetsNs: [],
-    sigmasNs: [],
-    jumpsMs: [],
-    discontinuities: [],
-    converging: [],
-    calibrated: [],
-  };
-}
-
-const NAMES = [
-  'time',
-  'gps_seconds',
-  'node',
-  'peer',
-  'offset_ns',
-  'sigma_ns',
-  'state',
-  'jumps_ms',
-  'discontinuities',
-  'calibrated',
-] as const;
-type Name = (typeof NAMES)[number];
-
-interface Header {
-  readonly delimiter: string;
-  /** -1 for a column that is not there. */
-  readonly places: Readonly<Record<Name, number>>;
-  /** A row has at least the columns that are read, and no more than are named. */
-  readonly leastFields: number;
-  readonly mostFields: number;
+  add(gpsSeconds: number, offsetNs: number, sigmaNs: number, status: RowStatus): void {
+    this.gpsSeconds.push(gpsSeconds);
+    this.offsetsNs.push(offsetNs);
+    this.sigmasNs.push(sigmaNs);
+    this.statuses.push(status);
+  }
 }
 
 const CONVERGING = new Map([
@@ -60,19 +40,9 @@ const TRUTH = new Map([
   ...'true 1 yes wahr vrai verdadero vero waar verdadeiro истина'.split(' ').map((word) => [word, 1] as const),
   ...'false 0 no falsch faux falso onwaar ложь'.split(' ').map((word) => [word, 0] as const),
 ]);
-const MAX_GPS_SECONDS = 1e10;
-const MAX_OFFSET_NS = 1e15;
 
-function headerOf(line: string): Header | undefined {
-  if (!/offset[_ ]ns/i.test(line)) return undefined;
-  for (const delimiter of [',', ';', '\t', '|']) {
-    const names = splitFields(line.toLowerCase(), delimiter).map((name) => name.trim().replace(' ', '_'));
-    if (!names.includes('offset_ns') || names.length < 2) continue;
-    const places = Object.fromEntries(NAMES.map((name) => [name, names.indexOf(name)])) as Record<Name, number>;
-    return { delimiter, places, leastFields: Math.max(...Object.values(places)) + 1, mostFields: names.length };
-  }
-  return undefined;
-}
+const isEpoch = (gpsSeconds: number): boolean => Number.isInteger(gpsSeconds) && gpsSeconds >= 0 && gpsSeconds < 1e10;
+const isOffset = (offsetNs: number): boolean => Math.abs(offsetNs) < 1e15;
 
 export function isOffsetCsv(firstLines: readonly string[]): boolean {
   return firstLines.some((line) => headerOf(line) !== undefined);
@@ -81,10 +51,28 @@ export function isOffsetCsv(firstLines: readonly string[]): boolean {
 /** Adds one file's rows to those of others. Faults are DataErrors, to which the caller adds the file and line. */
 export class OffsetCsvReader {
   private header: Header | undefined;
+  private likeLast: LikeRows | undefined;
 
   constructor(private readonly rows: OffsetRows) {}
 
-  read(line: string): void {
+  read(line: Line): void {
+    if (!this.readLikeLast(line)) this.readText(line.text());
+  }
+
+  private readLikeLast(line: Line): boolean {
+    const { header, likeLast, rows } = this;
+    if (!header || !likeLast?.matches(line)) return false;
+    const { numbers } = likeLast;
+    const { places } = header;
+    const gpsSeconds = numbers[places.gps_seconds];
+    const offsetNs = numbers[places.offset_ns];
+    if (!isEpoch(gpsSeconds) || !isOffset(offsetNs)) return false;
+    const sigmaNs = places.sigma_ns < 0 ? NaN : numbers[places.sigma_ns];
+    rows.add(gpsSeconds, offsetNs, sigmaNs, rows.statuses[rows.statuses.length - 1]);
+    return true;
+  }
+
+  private readText(line: string): void {
     // Whatever stands above the header is a title.
     if (!this.header) return this.readHeader(line);
     const { delimiter, places, leastFields, mostFields } = this.header;
@@ -100,46 +88,42 @@ export class OffsetCsvReader {
       throw new DataError(`${fields.length} fields, where the header has ${mostFields}`);
     }
     this.readRow(fields, places, offsetNs);
+    this.likeLast = new LikeRows(this.header, fields);
   }
 
   private readHeader(line: string): void {
     this.header = headerOf(line);
+    this.likeLast = undefined;
     if (this.header && this.header.places.gps_seconds < 0 && this.header.places.time < 0) {
       throw new DataError('the header has neither gps_seconds nor time');
     }
   }
 
   private readRow(fields: readonly string[], places: Header['places'], offsetNs: number): void {
-    const column = (name: Name, place: number, parse: (field: string) => number): number => {
+    const column = (name: Column, parse: (field: string) => number): number => {
+      const place = places[name];
       const value = place < 0 ? 0 : parse(fields[place]);
-      if (!Number.isFinite(value)) throw new DataError(`${name} cannot be ${quoted(fields[place])}`);
+      if (!Number.isFinite(value)) throw new DataError(`${name} cannot be ${quotedField(fields[place])}`);
       return value;
     };
     checkOffset(fields, places, offsetNs);
     const gpsSeconds = epochOf(fields, places);
-    const sigmaNs = places.sigma_ns < 0 ? NaN : column('sigma_ns', places.sigma_ns, decimalNumber);
-    const jumpsMs = column('jumps_ms', places.jumps_ms, countOf);
-    const discontinuities = column('discontinuities', places.discontinuities, countOf);
-    const converging = column('state', places.state, convergingOf);
-    const calibrated = column('calibrated', places.calibrated, truthOf);
+    const sigmaNs = places.sigma_ns < 0 ? NaN : column('sigma_ns', decimalNumber);
+    const status = {
+      jumpsMs: column('jumps_ms', countOf),
+      discontinuities: column('discontinuities', countOf),
+      converging: column('state', convergingOf) === 1,
+      calibrated: column('calibrated', truthOf) === 1,
+    };
     if (places.node >= 0 && places.peer >= 0) this.checkLink(fields[places.node], fields[places.peer]);
-
-    const { rows } = this;
-    rows.gpsSeconds.push(gpsSeconds);
-    rows.offsetsNs.push(offsetNs);
-    rows.sigmasNs.push(sigmaNs);
-    rows.jumpsMs.push(jumpsMs);
-    rows.discontinuities.push(discontinuities);
-    rows.converging.push(converging);
-    rows.calibrated.push(calibrated);
+    this.rows.add(gpsSeconds, offsetNs, sigmaNs, status);
   }
 
   private checkLink(nodeField: string, peerField: string): void {
     const { link } = this.rows;
-    if (link?.node === nodeField && link.peer === peerField) return;
     const [node, peer] = [nodeField, peerField].map((field) => field.trim().toLowerCase());
     if (!/^[^\p{C}]{1,32}$/u.test(node) || !/^[^\p{C}]{1,32}$/u.test(peer)) {
-      throw new DataError(`node and peer cannot be ${quoted(node)} and ${quoted(peer)}`);
+      throw new DataError(`node and peer cannot be ${quotedField(node)} and ${quotedField(peer)}`);
     }
     if (!link) this.rows.link = { node, peer };
     else if (link.node !== node || link.peer !== peer) {
@@ -152,10 +136,12 @@ export class OffsetCsvReader {
 
 function checkOffset(fields: readonly string[], places: Header['places'], offsetNs: number): void {
   const field = fields[places.offset_ns];
-  if (!(Math.abs(offsetNs) < MAX_OFFSET_NS)) throw new DataError(`offset_ns cannot be ${quoted(field)}`);
+  if (!isOffset(offsetNs)) throw new DataError(`offset_ns cannot be ${quotedField(field)}`);
   if (hasLostDigits(field)) throw lostDigits('offset_ns', field);
   if (field.includes(',') && !field.includes('.') && places.sigma_ns >= 0 && fields[places.sigma_ns].includes('.')) {
-    throw new DataError(`offset_ns ${quoted(field)} has a comma where sigma_ns has a point; use the original file`);
+    throw new DataError(
+      `offset_ns ${quotedField(field)} has a comma where sigma_ns has a point; use the original file`,
+    );
   }
 }
 
@@ -164,30 +150,29 @@ function epochOf(fields: readonly string[], places: Header['places']): number {
   const counted = places.gps_seconds < 0 ? undefined : fields[places.gps_seconds];
   if (counted !== undefined && !hasLostDigits(counted)) {
     const gpsSeconds = wholeNumber(counted);
-    if (gpsSeconds >= 0 && gpsSeconds < MAX_GPS_SECONDS) return gpsSeconds;
-    throw new DataError(`gps_seconds cannot be ${quoted(counted)}`);
+    if (isEpoch(gpsSeconds)) return gpsSeconds;
+    throw new DataError(`gps_seconds cannot be ${quotedField(counted)}`);
   }
   const time = places.time < 0 ? '' : fields[places.time];
   const gpsSeconds = /:\d\d:\d\d/.test(time) ? gpsSecondsOfUtc(time) : NaN;
-  if (gpsSeconds >= 0 && gpsSeconds < MAX_GPS_SECONDS) return gpsSeconds;
+  if (isEpoch(gpsSeconds)) return gpsSeconds;
   if (counted !== undefined) throw lostDigits('gps_seconds', counted);
-  throw new DataError(`time ${quoted(time)} is not of the form 2026-12-20T05:59:42Z, and there is no gps_seconds`);
+  throw new DataError(`time ${quotedField(time)} is not of the form 2026-12-20T05:59:42Z, and there is no gps_seconds`);
 }
 
-function lostDigits(name: Name, field: string): DataError {
-  return new DataError(`${name} ${quoted(field)} was rounded by a spreadsheet; save it with all its digits`);
+function lostDigits(name: Column, field: string): DataError {
+  return new DataError(`${name} ${quotedField(field)} was rounded by a spreadsheet; save it with all its digits`);
 }
 
 function countOf(field: string): number {
-  if (field === '0') return 0;
   const count = wholeNumber(field);
   return Math.abs(count) < 1e9 ? count : NaN;
 }
 
 function convergingOf(field: string): number {
-  return field === 'locked' ? 0 : (CONVERGING.get(field.trim().toLowerCase()) ?? NaN);
+  return CONVERGING.get(field.trim().toLowerCase()) ?? NaN;
 }
 
 function truthOf(field: string): number {
-  return TRUTH.get(field) ?? TRUTH.get(field.trim().toLowerCase()) ?? NaN;
+  return TRUTH.get(field.trim().toLowerCase()) ?? NaN;
 }

@@ -2,7 +2,7 @@
 import { DataError } from '../../gnss/errors.js';
 import { median } from '../../gnss/statistics.js';
 import { SECONDS_PER_DAY } from '../../gnss/time.js';
-import { samplesAt, valuesAt, type PhaseSeries } from '../phase-series.js';
+import { placesWhere, samplesAt, valuesAt, type PhaseSeries } from '../phase-series.js';
 import type { PhaseRows } from './phase-file.js';
 import { inTimeOrder } from './time-order.js';
 
@@ -17,12 +17,12 @@ export function tickedSeries(
   tau0S: number | undefined,
   onNotice: (text: string) => void,
 ): { series: PhaseSeries; tickS: number } {
-  const { tags, phasesS } = rows;
-  const order = tags.length === 0 ? phasesS.map((_, place) => place) : taggedOrder(rows);
+  const tags = rows.tags.values();
+  const phasesS = rows.phasesS.values();
+  const order = tags.length === 0 ? placesWhere(phasesS.length, () => true) : taggedOrder(tags, phasesS);
   const ordered = valuesAt(phasesS, order);
-  const isGap = zeroGapTest(ordered, rows.zeroIsGap ?? phasesS.includes(1e-99));
-  const present = order.map((_, index) => index).filter((index) => !Number.isNaN(ordered[index]) && !isGap(index));
-  const zeros = ordered.reduce((count, _, index) => count + Number(isGap(index)), 0);
+  const zeros = markZeroGaps(ordered, rows.zeroIsGap);
+  const present = placesWhere(ordered.length, (index) => !Number.isNaN(ordered[index]));
   if (zeros > 0) onNotice(`read zeros as gaps, as Stable32 does (${zeros} of them)`);
   if (present.length < 2) throw new DataError(`${present.length === 0 ? 'no' : 'only one'} phase value`);
 
@@ -31,15 +31,15 @@ export function tickedSeries(
     onNotice('taking the values to be 1 s apart; --tau0 sets the interval');
   const { ticks, tickS } =
     tags.length === 0
-      ? { ticks: Float64Array.from(order), tickS: givenS ?? 1 }
+      ? { ticks: new Float64Array(order), tickS: givenS ?? 1 }
       : ticksOf(valuesAt(tags, order), givenS, onNotice);
   return {
-    series: samplesAt({ timesS: ticks, phasesS: ordered, levels: valuesAt(rows.levels, order) }, present),
+    series: samplesAt({ timesS: ticks, phasesS: ordered, levels: valuesAt(rows.levels.values(), order) }, present),
     tickS,
   };
 }
 
-function taggedOrder({ tags, phasesS }: PhaseRows): number[] {
+function taggedOrder(tags: Float64Array, phasesS: Float64Array): Uint32Array {
   return inTimeOrder(tags, (kept, repeat) => {
     if (Object.is(phasesS[kept], phasesS[repeat])) return;
     throw new DataError(`the time tag ${tags[kept]} comes twice with different values; the tags may have been rounded`);
@@ -48,21 +48,22 @@ function taggedOrder({ tags, phasesS }: PhaseRows): number[] {
 
 /**
  * Stable32 marks a gap with zero, but other programs write true zeros. Unless the file says which it does, a run of
- * zeros is a gap where the phase around it is nowhere near zero.
+ * zeros is a gap where the phase around it is nowhere near zero. Turns those into NaN and counts them.
  */
-function zeroGapTest(phasesS: Float64Array, declared: boolean): (index: number) => boolean {
-  if (!phasesS.subarray(1).includes(0)) return () => false;
-  if (declared) return (index) => phasesS[index] === 0;
-  const stepsS = phasesS
-    .subarray(1)
-    .map((phaseS, index) => (phaseS && phasesS[index] ? Math.abs(phaseS - phasesS[index]) : 0));
-  const farS = 10 * median([...stepsS.filter((stepS) => stepS > 0)]);
-  const gaps = new Uint8Array(phasesS.length);
+function markZeroGaps(phasesS: Float64Array, declared: boolean): number {
+  if (!phasesS.includes(0, 1)) return 0;
+  const stepsS = phasesS.map((phaseS, index) => phaseS && phasesS[index - 1] && Math.abs(phaseS - phasesS[index - 1]));
+  const farS = 10 * median(Array.from(stepsS.filter((stepS) => stepS > 0)));
+  let marked = 0;
   for (let start = 1, end = 1; start < phasesS.length; start = ++end) {
     while (phasesS[end] === 0) end++;
-    if (Math.abs(phasesS[start - 1]) > farS && !(Math.abs(phasesS[end]) <= farS)) gaps.fill(1, start, end);
+    if (end === start) continue;
+    const nearestS = Math.min(...[phasesS[start - 1], phasesS[end]].map((phaseS) => Math.abs(phaseS) || Infinity));
+    if (!declared && !(nearestS > farS)) continue;
+    phasesS.fill(NaN, start, end);
+    marked += end - start;
   }
-  return (index) => gaps[index] === 1;
+  return marked;
 }
 
 function ticksOf(

@@ -1,4 +1,5 @@
 /** Fields and numbers as spreadsheets write them, in any locale. Every reader gives NaN for what it cannot read. */
+import { quoted } from '../../files/line.js';
 import { GPS_EPOCH_UNIX_S, leapSecondsAt } from '../../gnss/time.js';
 
 const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
@@ -40,7 +41,6 @@ export function wholeNumber(field: string): number {
 
 /** Whether scientific notation has cut a number's units off, as in `1.48178E+09`. */
 export function hasLostDigits(field: string): boolean {
-  if (!field.includes('E') && !field.includes('e')) return false;
   const match = /\d(?:[.,](\d*))?e\+?(\d+)/i.exec(field);
   return match !== null && Number(match[2]) > (match.at(1)?.length ?? 0);
 }
@@ -56,9 +56,9 @@ export function gpsSecondsOfUtc(field: string): number {
   return seconds + leapSecondsAt(seconds + leapSecondsAt(seconds));
 }
 
-/** Text from a file, fit for a one-line message. */
-export function quoted(text: string): string {
-  return `"${text.trim().slice(0, 40).replace(/\p{C}/gu, '?')}"`;
+/** A field, fit for a message. */
+export function quotedField(text: string): string {
+  return quoted(text.trim().slice(0, 40));
 }
 
 /** Undoes typographic signs and spaces, and the marks with which a cell is kept as text. */

@@ -1,0 +1,82 @@
+import { MINUS, POINT, ZERO, type Line } from '../../files/line.js';
+
+const PLUS = 0x2b;
+const QUOTE = 0x22;
+const LOWER_CASE = 0x20;
+const LETTER_E = 0x65;
+const POWERS_OF_TEN = Array.from({ length: 150 }, (_, exponent) => Number(`1e${exponent}`));
+
+/**
+ * Walks along a line's bytes without making strings, which a month of one-second rows has no time for. It knows only
+ * the plainest spelling; its callers leave every other line to the general reader.
+ */
+export class PlainScanner {
+  private bytes: Uint8Array = new Uint8Array();
+  private at = 0;
+  private end = 0;
+
+  start(line: Line): void {
+    this.bytes = line.bytes;
+    this.at = line.start;
+    this.end = line.start + line.length;
+  }
+
+  isAtEnd(): boolean {
+    return this.at === this.end;
+  }
+
+  take(byte: number): boolean {
+    if (this.at === this.end || this.bytes[this.at] !== byte) return false;
+    this.at++;
+    return true;
+  }
+
+  takeAll(expected: Uint8Array): boolean {
+    const { bytes, at } = this;
+    const { length } = expected;
+    if (at + length > this.end) return false;
+    for (let index = 0; index < length; index++) if (bytes[at + index] !== expected[index]) return false;
+    this.at = at + length;
+    return true;
+  }
+
+  /** Looks after the field's usual length first. Else it stops at a quote too. */
+  skipTo(delimiter: number, usualLength: number): void {
+    const { bytes, end } = this;
+    let { at } = this;
+    if (at + usualLength < end && bytes[at + usualLength] === delimiter) at += usualLength;
+    for (; at < end; at++) {
+      const byte = bytes[at];
+      if (byte === delimiter || byte === QUOTE) break;
+    }
+    this.at = at;
+  }
+
+  /** Digits with a sign and a point, or NaN. Up to 15 digits it equals `Number`, and beyond to a few last bits. */
+  decimal(): number {
+    const { bytes, end } = this;
+    const sign = this.take(MINUS) ? -1 : 1;
+    if (sign > 0) this.take(PLUS);
+    const first = this.at;
+    let at = first;
+    let point = -1;
+    let digits = 0;
+    for (; at < end; at++) {
+      const digit = bytes[at] - ZERO;
+      if (digit >= 0 && digit <= 9) digits = digits * 10 + digit;
+      else if (bytes[at] === POINT && point < 0 && at > first) point = at;
+      else break;
+    }
+    this.at = at;
+    return at === first ? NaN : (sign * digits) / POWERS_OF_TEN[point < 0 ? 0 : at - point - 1];
+  }
+
+  /** As `decimal`, with an exponent if there is one. */
+  scientific(): number {
+    const mantissa = this.decimal();
+    if (this.isAtEnd() || (this.bytes[this.at] | LOWER_CASE) !== LETTER_E) return mantissa;
+    this.at++;
+    const exponent = this.decimal();
+    return exponent < 0 ? mantissa / POWERS_OF_TEN[-exponent] : mantissa * POWERS_OF_TEN[exponent];
+  }
+}
