@@ -1,12 +1,6 @@
 import { resolve } from 'node:path';
 import { Command } from 'commander';
-import {
-  carryOut,
-  checkHostForInstall,
-  describeStep,
-  LOCAL_CONFIG_PATH,
-  planInstall,
-} from '../../service/setup/install.js';
+import { LOCAL_CONFIG_PATH } from '../../service/setup/paths.js';
 
 interface Options {
   readonly config?: string;
@@ -20,6 +14,7 @@ export const command = new Command('install')
   .option('--dry-run', 'print the steps and change nothing')
   .option('--root <dir>', 'only write the files, below this folder', '/')
   .action(async ({ config, dryRun, ...options }: Options) => {
+    const { carryOut, checkHostForInstall, describeStep, planInstall } = await import('../../service/setup/install.js');
     const root = resolve(options.root);
     const steps = await planInstall(config, root);
     const starts = root === '/' && !dryRun;

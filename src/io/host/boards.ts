@@ -8,6 +8,7 @@ import { readIfPresent } from './system-files.js';
 
 const BOARDS_DIR = fileURLToPath(new URL('../../../boards', import.meta.url));
 const FALLBACK_FILE = 'generic.toml';
+const PPS_OVERLAY = 'dtoverlay=pps-gpio';
 
 const boardSchema = z.strictObject({
   name: z.string(),
@@ -43,4 +44,26 @@ export function detectBoard(root = '/', boardsDir = BOARDS_DIR): Board {
   const names = readIfPresent(join(root, 'sys/firmware/devicetree/base/compatible'))?.split('\0') ?? [];
   const matches = names.flatMap((name) => boards.filter(({ compatible }) => compatible.includes(name)));
   return matches.at(0) ?? readBoard(join(boardsDir, FALLBACK_FILE));
+}
+
+/** The board's lines that the firmware's config.txt lacks, of those for the UART and for the kernel's PPS device. */
+export function missingBootLines(
+  board: Board,
+  wanted: { readonly uart: boolean; readonly pps: boolean },
+  root = '/',
+): { path: string; lines: string[] } | undefined {
+  for (const path of ['/boot/firmware/config.txt', '/boot/config.txt']) {
+    const present = readIfPresent(join(root, path))
+      ?.split('\n')
+      .map((line) => line.trim());
+    if (!present) continue;
+    const lines = board.config_txt.filter((line) =>
+      // The overlay may be there for another pin.
+      line.startsWith(PPS_OVERLAY)
+        ? wanted.pps && !present.some((other) => other.startsWith(PPS_OVERLAY))
+        : wanted.uart && !present.includes(line),
+    );
+    return lines.length > 0 ? { path, lines } : undefined;
+  }
+  return undefined;
 }

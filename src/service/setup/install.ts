@@ -9,9 +9,8 @@ import { readIfPresent } from '../../io/host/system-files.js';
 import { readTextFile } from '../../io/inputs/text.js';
 import { DEFAULT_CONFIG_PATH, loadConfig, parseConfig } from '../config/load.js';
 import type { Config } from '../config/schema.js';
+import { LOCAL_CONFIG_PATH } from './paths.js';
 import { quoted, SERVICE_USER, shippedFile, STATE_DIR, UNIT_PATH, unitText } from './unit.js';
-
-export const LOCAL_CONFIG_PATH = 'pcvd.toml';
 
 const CHRONY_DIR = '/etc/chrony/conf.d';
 

@@ -1,0 +1,25 @@
+import { existsSync } from 'node:fs';
+import { Command } from 'commander';
+import { formatFinding } from '../../service/doctor/finding.js';
+import { LOCAL_CONFIG_PATH } from '../../service/setup/paths.js';
+import { numberFrom } from '../arguments.js';
+
+/** A receiver repeats its ephemerides within a minute, and PPP-B2b its mask and orbits in 48 s. */
+const DEFAULT_LISTEN_S = 75;
+
+async function run({ config, listen }: { config?: string; listen: number }): Promise<void> {
+  const { DEFAULT_CONFIG_PATH } = await import('../../service/config/load.js');
+  const { diagnose } = await import('../../service/doctor/doctor.js');
+  const path = config ?? [DEFAULT_CONFIG_PATH, LOCAL_CONFIG_PATH].find(existsSync) ?? DEFAULT_CONFIG_PATH;
+  const onListen = (port: string): void => console.error(`Listening to ${port} for up to ${listen} s.`);
+  for await (const finding of diagnose(path, { listenS: listen, onListen })) {
+    console.log(formatFinding(finding));
+    if (finding.level === 'fail') process.exitCode = 1;
+  }
+}
+
+export const command = new Command('doctor')
+  .description('check the chain from the port to the peers, and give the remedy for each failure')
+  .option('--config <file>', `the configuration (default: the installed one, or else ${LOCAL_CONFIG_PATH})`)
+  .option('--listen <seconds>', 'the longest time to listen to the receiver', numberFrom(1, 3600), DEFAULT_LISTEN_S)
+  .action(run);

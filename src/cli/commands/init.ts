@@ -1,0 +1,47 @@
+import { createInterface, type Interface } from 'node:readline';
+import { Command, Option } from 'commander';
+import { SYSTEMS } from '../../gnss/satellites.js';
+import { PROTOCOL_LABELS } from '../../receivers/protocol.js';
+import type { InitOptions } from '../../service/setup/init.js';
+import { LOCAL_CONFIG_PATH } from '../../service/setup/paths.js';
+import { numberFrom } from '../arguments.js';
+
+async function run(options: InitOptions): Promise<void> {
+  const { init } = await import('../../service/setup/init.js');
+  let input: { reader: Interface; lines: AsyncIterator<string> } | undefined;
+  async function ask(question: string): Promise<string | undefined> {
+    if (!input) {
+      const reader = createInterface({ input: process.stdin, terminal: false });
+      input = { reader, lines: reader[Symbol.asyncIterator]() };
+    }
+    process.stderr.write(question);
+    const line = await input.lines.next();
+    if (line.done || !process.stdin.isTTY) process.stderr.write('\n');
+    return line.done ? undefined : line.value;
+  }
+  try {
+    await init(options, { ask, tell: console.error, print: console.log });
+  } finally {
+    input?.reader.close();
+  }
+}
+
+export const command = new Command('init')
+  .description("write a configuration, by questions or flags, and print the receiver's set-up commands")
+  .option('--name <name>', "this station's name")
+  .option('--peer <name...>', 'the stations to compare with')
+  .option('--broker <url>', 'mqtt://host:port or mqtts://host:port')
+  .option('--password-file <file>', "holds the broker's password for this station's name")
+  .option('--position <x,y,z>', 'the antenna reference point, ECEF metres')
+  .option('--systems <letters>', 'the first is the time reference', SYSTEMS.join(''))
+  .option('--port <port>', "the receiver's device, or tcp://host:port")
+  .option('--baud <rate>', 'its rate (default: found by listening)', numberFrom(1200, 4_000_000, true))
+  .addOption(
+    new Option('--protocol <name>', 'its protocol (default: found by listening)').choices(Object.keys(PROTOCOL_LABELS)),
+  )
+  .option('--receiver-port <name>', "the receiver's own name for that port, such as COM2 or USB1")
+  .option('--send', 'send the commands to the receiver, which saves them')
+  .option('--receiver-only', 'write no configuration')
+  .option('--out <file>', 'where to write the configuration', LOCAL_CONFIG_PATH)
+  .option('--force', 'replace that file if it exists')
+  .action(run);

@@ -1,0 +1,95 @@
+/** Checks the chain from the host to the peers. While a node runs it is asked, and its port is left alone. */
+import { join, resolve } from 'node:path';
+import { messageOf } from '../../gnss/errors.js';
+import { findAccount } from '../../io/host/accounts.js';
+import { detectBoard } from '../../io/host/boards.js';
+import { DEFAULT_CONFIG_PATH, loadConfig } from '../config/load.js';
+import type { Config } from '../config/schema.js';
+import { SERVICE_USER } from '../setup/unit.js';
+import { fail, ok, warn, type Finding } from './finding.js';
+import { checkBoard, checkDisk, checkPermissions, checkPort, type Host } from './host-checks.js';
+import { askBroker, checkLinks, checkPeer, checkRunningNode } from './network-checks.js';
+import { checkReception, checkReportedReceiver } from './receiver-checks.js';
+import { hearReceiver } from './reception.js';
+import type { Report, ReportedStatus } from './reported-status.js';
+
+export interface DoctorOptions {
+  /** The longest time to listen to the receiver. */
+  readonly listenS: number;
+  readonly onListen?: (port: string) => void;
+  /** Where /etc, /boot and /sys are. */
+  readonly root?: string;
+}
+
+/** A broker that lost its power together with a node keeps that node's last status, and never sends its will. */
+const STALE_MS = 180_000;
+
+function running(report: Report | undefined): ReportedStatus | undefined {
+  return typeof report === 'object' && Math.abs(Date.now() - Date.parse(report.time)) < STALE_MS ? report : undefined;
+}
+
+/** Also gives the signal pairs that the receiver tracks. */
+async function examineReceiver(
+  config: Config,
+  host: Host,
+  options: DoctorOptions,
+): Promise<[Finding[], readonly string[]]> {
+  const { port, replay = [] } = config.receiver;
+  if (port === undefined) return [[ok('receiver', `a replay of ${replay.join(', ')}`)], []];
+  const isTcp = port.startsWith('tcp://');
+  const obstacles = isTcp ? [] : checkPort(port, host);
+  if (obstacles.length > 0) return [obstacles, []];
+  options.onListen?.(port);
+  try {
+    const heard = await hearReceiver(config, port, options.listenS, host.root);
+    return [checkReception(config, port, heard), heard.trackedSignals];
+  } catch (error) {
+    const remedy = isTcp
+      ? "check receiver.port against the receiver's IP server"
+      : 'check receiver.port and the cable; with sudo this check names a program that has the port';
+    return [[fail('port', `${port}: ${messageOf(error)}`, remedy)], []];
+  }
+}
+
+export async function* diagnose(configPath: string, options: DoctorOptions): AsyncGenerator<Finding> {
+  const { root = '/' } = options;
+  const config = await loadConfig(configPath);
+  const path = resolve(configPath);
+  const account = path === join(root, DEFAULT_CONFIG_PATH) ? findAccount(SERVICE_USER, root) : undefined;
+  const host = { root, board: detectBoard(root), account };
+  yield checkBoard(config, host);
+  yield* checkPermissions(config, path, host);
+  yield checkDisk(config, host);
+
+  const { findings, reports } = await askBroker(config);
+  yield* findings;
+  const node = running(reports?.get(config.station.name));
+  let signals: readonly string[];
+  if (node) {
+    yield* checkRunningNode(node);
+    const { port } = config.receiver;
+    // The host knows more than the node of why a port fails, and of who else reads it.
+    if (port?.startsWith('/')) yield* checkPort(port, host).filter(({ level }) => level === 'fail');
+    yield* checkReportedReceiver(config, node);
+    signals = node.station.tracked_signals;
+  } else {
+    if (reports && account)
+      yield warn(
+        'node',
+        'the service is not running',
+        'run `sudo systemctl start pcvd`; `journalctl -u pcvd` says why it stopped',
+      );
+    const [receiverFindings, tracked] = await examineReceiver(config, host, options);
+    yield* receiverFindings;
+    signals = tracked;
+  }
+
+  if (config.link.peers.length === 0)
+    yield warn(
+      'peer',
+      'link.peers is empty',
+      'name the other station there, unless this is a reference that others follow',
+    );
+  for (const peer of reports ? config.link.peers : []) yield* checkPeer(config, peer, reports?.get(peer), signals);
+  if (node) yield* checkLinks(node);
+}

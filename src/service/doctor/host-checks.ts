@@ -1,0 +1,155 @@
+/** The checks that need only the host's files. */
+import { accessSync, constants, existsSync, readdirSync, statfsSync, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { closedFolderOf, mayAccess, type Account } from '../../io/host/accounts.js';
+import { missingBootLines, type Board } from '../../io/host/boards.js';
+import { consoleOn, holderOf, listSerialPorts } from '../../io/host/serial-ports.js';
+import { errorCodeOf, readIfPresent, resolveIfPresent } from '../../io/host/system-files.js';
+import type { Config } from '../config/schema.js';
+import { allowancesFor, filesOf, isHidden, UNIT_PATH } from '../setup/unit.js';
+import { fail, ok, warn, type Finding } from './finding.js';
+
+export interface Host {
+  /** Where /etc, /boot, /sys and the kernel's command line are. */
+  readonly root: string;
+  readonly board: Board;
+  /** The service's user, if the configuration is the installed one. Otherwise whoever asks will run the node. */
+  readonly account: Account | undefined;
+}
+
+const { R_OK, W_OK, X_OK } = constants;
+const MIB = 1 << 20;
+/** Less than a day of one link's files. */
+const FULL_MIB = 20;
+export const NO_CONSOLE = 'run `sudo raspi-config nonint do_serial_cons 1` and reboot';
+
+const whoIs = (account: Account | undefined): string => (account ? `the user ${account.name}` : 'this user');
+
+/** The unit binds what lies in hidden folders, so for the service the way there does not count. */
+function closedFolder(account: Account | undefined, path: string): string | undefined {
+  return account && isHidden(path) ? undefined : closedFolderOf(account, path);
+}
+
+export function checkBoard({ receiver, pps }: Config, { board, root }: Host): Finding {
+  const uart = receiver.port !== undefined && resolveIfPresent(receiver.port) === board.uart;
+  const usesOverlay = ['auto', 'kernel'].includes(pps.source) && (pps.device ?? pps.line ?? pps.chip) === undefined;
+  const missing = missingBootLines(board, { uart, pps: usesOverlay }, root);
+  if (!missing) return ok('board', board.name);
+  return warn(
+    'board',
+    `${board.name}: ${missing.path} lacks ${missing.lines.join(' ')}`,
+    'add each as a line of its own, and reboot',
+  );
+}
+
+export function checkPermissions(config: Config, configPath: string, { account, root }: Host): Finding[] {
+  const findings = [configPath, ...filesOf(config)].flatMap((path) => {
+    const folder = closedFolder(account, path);
+    if (folder === undefined && mayAccess(account, path, R_OK)) return [];
+    const [name, bits] = folder === undefined ? [path, 'r'] : [folder, 'x'];
+    const remedy = account
+      ? `run \`sudo chgrp ${account.name} ${name} && sudo chmod g+${bits} ${name}\``
+      : 'run this with sudo';
+    return fail('permissions', `${whoIs(account)} cannot read ${path}`, remedy);
+  });
+  const unit = readIfPresent(join(root, UNIT_PATH))?.split('\n');
+  const lacking = account && unit && allowancesFor(config).find((line) => !unit.includes(line));
+  if (lacking)
+    findings.push(fail('permissions', `the service's sandbox lacks ${lacking}`, 'run `sudo pcvd install` again'));
+  return findings.length > 0
+    ? findings
+    : [ok('permissions', `${whoIs(account)} can read the configuration and its files`)];
+}
+
+/** What stands in the way of opening a serial port, found without opening it. */
+export function checkPort(port: string, { account, board, root }: Host): Finding[] {
+  if (!existsSync(port)) {
+    const present = listSerialPorts(board, root);
+    const choice = present.length > 0 ? `, or set receiver.port to one of ${present.join(', ')}` : '';
+    const cure =
+      port === board.uart ? `put ${board.config_txt.join(' ')} into config.txt and reboot` : 'check the cable';
+    return [fail('port', `${port} does not exist`, cure + choice)];
+  }
+  const findings: Finding[] = [];
+  const word = consoleOn(port, root);
+  if (word !== undefined) {
+    findings.push(
+      fail(
+        'console',
+        `the kernel has a console on ${port}`,
+        `${NO_CONSOLE}, or take ${word} off the kernel's command line`,
+      ),
+    );
+  }
+  if (!mayAccess(account, port, R_OK | W_OK)) {
+    const remedy = account
+      ? `give it the group dialout and mode 0660 by a udev rule; for now, \`sudo chgrp dialout ${port} && sudo chmod 660 ${port}\``
+      : 'run `sudo usermod -aG dialout $USER` and log in again';
+    findings.push(fail('permissions', `${whoIs(account)} cannot open ${port}`, remedy));
+  }
+  const holder = holderOf(port);
+  if (holder?.program.endsWith('getty')) {
+    const unit = `serial-getty@${resolveIfPresent(port).replace('/dev/', '')}`;
+    findings.push(fail('console', `a login prompt runs on ${port}`, `run \`sudo systemctl mask --now ${unit}\``));
+  } else if (
+    holder?.commandLine.includes('run') &&
+    holder.commandLine.some((word) => /pcvd|cli\/main\.js/.test(word))
+  ) {
+    const remedy = 'mend the broker first, or stop the node to have the receiver checked';
+    findings.push(warn('port', `a pcvd node (process ${holder.pid}) has ${port}, but no status on the broker`, remedy));
+  } else if (holder) {
+    const remedy = `stop and disable ${holder.program}, or give it another of the receiver's ports`;
+    findings.push(fail('port', `${holder.program} (process ${holder.pid}) has ${port} open`, remedy));
+  }
+  return findings;
+}
+
+function isReadOnly(dir: string): boolean {
+  try {
+    accessSync(dir, W_OK);
+    return false;
+  } catch (error) {
+    return errorCodeOf(error) === 'EROFS';
+  }
+}
+
+function usedMib(dir: string): number {
+  try {
+    const sizes = readdirSync(dir, { recursive: true, encoding: 'utf8' }).map((name) => statSync(join(dir, name)).size);
+    return sizes.reduce((sum, size) => sum + size, 0) / MIB;
+  } catch {
+    return 0;
+  }
+}
+
+export function checkDisk({ storage }: Config, { account }: Host): Finding {
+  const { dir } = storage;
+  let existing = dir;
+  while (!existsSync(existing)) existing = dirname(existing);
+  if (!statSync(existing).isDirectory()) return fail('disk', `${existing} is a file`, 'set storage.dir to a folder');
+  if (isReadOnly(existing)) {
+    return fail(
+      'disk',
+      `${dir} is on a read-only disk`,
+      'look for card errors in `dmesg`, and replace the card or remount it',
+    );
+  }
+  if (account && existing !== dir) return fail('disk', `${dir} does not exist`, 'run `sudo pcvd install` again');
+  if (closedFolder(account, existing) !== undefined || !mayAccess(account, existing, W_OK | X_OK)) {
+    const remedy = account
+      ? `run \`sudo chown -R ${account.name}: ${dir}\`, and let that user enter the folders above`
+      : 'run `sudo pcvd install`, or set storage.dir to a folder of your own';
+    return fail('disk', `${whoIs(account)} cannot write to ${dir}`, remedy);
+  }
+  const { bavail, bsize } = statfsSync(existing);
+  const freeMib = Math.floor((bavail * bsize) / MIB);
+  const text = `${dir} has ${freeMib} MiB free`;
+  if (freeMib < FULL_MIB) return fail('disk', text, 'make room, or set storage.dir to another disk');
+  const capMib = storage.journal_mib + storage.raw_log_mib;
+  if (freeMib >= capMib || freeMib + usedMib(dir) >= capMib) return ok('disk', text);
+  return warn(
+    'disk',
+    `${text}, but its files may grow to ${capMib} MiB`,
+    'lower storage.raw_log_mib or storage.journal_mib',
+  );
+}

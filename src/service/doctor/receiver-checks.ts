@@ -1,0 +1,185 @@
+/** Verdicts on a receiver, whether it was heard on its port or the running node reported on it. */
+import { SYSTEM_NAMES, SYSTEMS } from '../../gnss/satellites.js';
+import { pairNamed } from '../../gnss/signals.js';
+import { hasBaudRate } from '../../io/host/serial-ports.js';
+import { RECEIVER_SETUPS, type MessageNeed } from '../../receivers/setup.js';
+import type { Config } from '../config/schema.js';
+import { causeAndRemedy, fail, ok, warn, type Finding } from './finding.js';
+import { NO_CONSOLE } from './host-checks.js';
+import type { Reception } from './reception.js';
+import type { ReportedStatus } from './reported-status.js';
+
+const SET_UP = '`pcvd init --receiver-only` prints the commands that turn the messages on';
+/** A start bit, eight data bits and a stop bit. */
+const BITS_PER_BYTE = 10;
+/** More satellites rise during a day, and a second's messages should be out before the next pulse. */
+const MAX_BAUD_SHARE = 0.7;
+const MAX_DAMAGED_SHARE = 0.01;
+const MAX_BAD_PULSE_SHARE = 0.01;
+/** NTP does better than this, and a pulse of the wrong polarity does worse. */
+const MAX_CLOCK_ERROR_NS = 50e6;
+
+function checkFrames(port: string, messages: Readonly<Record<string, number>>, damaged: number): Finding {
+  const frames = Object.values(messages).reduce((sum, count) => sum + count, 0);
+  // The first frame after opening the port may be cut.
+  if (damaged <= 1 + frames * MAX_DAMAGED_SHARE)
+    return ok('receiver', `${port} sends ${Object.keys(messages).join(', ')}`);
+  const remedy = 'check the ground and the length of the wires, and that no other program reads the port';
+  return warn('receiver', `${damaged} of ${frames + damaged} frames on ${port} were damaged`, remedy);
+}
+
+/** The messages of the receiver's protocols that should have come within `spanS`, and did not. */
+function checkNeeds({ link }: Config, messages: Readonly<Record<string, number>>, spanS: number): Finding[] {
+  const isMet = ({ anyOf }: MessageNeed): boolean => anyOf.some((name) => name in messages);
+  const needs = Object.values(RECEIVER_SETUPS).flatMap((setup) => (setup.needs.some(isMet) ? setup.needs : []));
+  const unused = SYSTEMS.filter((system) => !link.systems.includes(system)).flatMap((system) =>
+    system === 'C' ? [SYSTEM_NAMES.C, 'B2b'] : SYSTEM_NAMES[system],
+  );
+  return needs
+    .filter(({ purpose, intervalS }) => spanS > intervalS && !unused.some((word) => purpose.includes(word)))
+    .filter(({ purpose }) => !needs.some((need) => need.purpose === purpose && isMet(need)))
+    .map(({ anyOf, purpose }) => warn('messages', `no ${anyOf[0]}, which is needed for ${purpose}`, SET_UP));
+}
+
+function checkBaud(port: string, baud: number, bytesPerS: number | undefined): Finding[] {
+  if (!hasBaudRate(port) || bytesPerS === undefined) return [];
+  const share = (bytesPerS * BITS_PER_BYTE) / baud;
+  const text = `${Math.round(share * 100)} % of ${baud} baud is in use`;
+  const remedy = 'raise the rate on the receiver and in receiver.baud, or turn off other messages';
+  return [share > MAX_BAUD_SHARE ? warn('baud', text, remedy) : ok('baud', text)];
+}
+
+function checkSignals({ link }: Config, tracked: readonly string[]): Finding[] {
+  const lacking = link.systems.filter((system) => !tracked.some((name) => pairNamed(name)?.system === system));
+  if (lacking.length === 0) return [ok('signals', `the receiver tracks ${tracked.join(', ')}`)];
+  return lacking.map((system) =>
+    (system === link.systems[0] ? fail : warn)(
+      'signals',
+      `the receiver tracks no usable pair of ${SYSTEM_NAMES[system]} signals`,
+      `turn on two frequencies and use an antenna for both, check link.signals, or take ${system} out of link.systems`,
+    ),
+  );
+}
+
+function checkEphemerides({ link, orbits }: Config, { withEphemerides, satellites }: Reception): Finding[] {
+  const lacking = orbits.files.length > 0 ? [] : link.systems.filter((system) => !withEphemerides.includes(system));
+  if (lacking.length === 0) return [ok('messages', `observations of ${satellites ?? 0} satellites, and their orbits`)];
+  const text = `no ephemerides of ${lacking.map((system) => SYSTEM_NAMES[system]).join(', ')} arrived`;
+  return [
+    (lacking.includes(link.systems[0]) ? fail : warn)(
+      'messages',
+      text,
+      `${SET_UP}; if they are on, give --listen more time`,
+    ),
+  ];
+}
+
+function checkB2b({ link }: Config, { geo, corrected, problem }: ReportedStatus['b2b']): Finding[] {
+  if (!link.systems.includes('C')) return [];
+  if (problem === undefined) return [ok('b2b', `${geo ?? 'PPP-B2b'} corrects ${corrected} satellites`)];
+  return [
+    warn('b2b', problem, `the link runs on the peer's B2b or on broadcast orbits; where a GEO is in view, ${SET_UP}`),
+  ];
+}
+
+function checkSteering(steered: boolean | undefined): Finding {
+  if (!steered) return ok('clock', 'the receiver reports no clock steering');
+  const text = 'the receiver steers its clock to GNSS time, so the offset says nothing of your clock';
+  return warn(
+    'clock',
+    text,
+    'feed it your 10 MHz and turn steering off (Septentrio: `setClockSyncThreshold, usec500`)',
+  );
+}
+
+function checkPulses({ state, input, problem, chrony_problem, last }: ReportedStatus['pps']): Finding[] {
+  if (state === 'off') return [ok('pulses', 'no 1PPS input is in use')];
+  if (problem !== undefined) return [warn('pulses', ...causeAndRemedy(problem, 'check the [pps] table'))];
+  if (!last)
+    return [warn('pulses', 'no pulse has been measured yet', 'try again in a moment, or give --listen more time')];
+  const { pulses, missed_pulses: missed, false_pulses: stray, clock_error_ns: errorNs } = last;
+  const clock = `the host's clock is ${(Math.abs(errorNs) / 1e6).toFixed(3)} ms ${errorNs < 0 ? 'behind' : 'ahead of'} the pulse`;
+  const findings: Finding[] = [];
+  if (missed + stray > pulses * MAX_BAD_PULSE_SHARE) {
+    const text = `${missed} missed and ${stray} false pulses beside ${pulses} good ones`;
+    findings.push(warn('pulses', text, 'shorten or terminate the 1PPS wire, and check its ground and its level'));
+  }
+  if (Math.abs(errorNs) > MAX_CLOCK_ERROR_NS) {
+    findings.push(
+      warn(
+        'pulses',
+        clock,
+        'set pps.chrony_socket or use NTP; if the clock is right, the pulse has the wrong polarity',
+      ),
+    );
+  }
+  if (chrony_problem !== undefined)
+    findings.push(warn('chrony', chrony_problem, 'install chrony, then run `sudo pcvd install` again'));
+  return findings.length > 0
+    ? findings
+    : [ok('pulses', `${input ?? ''}: ${clock}, jitter ${(last.jitter_ns / 1e3).toFixed(1)} us`)];
+}
+
+function checkSilence(port: string, baud: number, { bytes, text }: Reception): Finding {
+  if (bytes === 0) {
+    return fail(
+      'receiver',
+      `nothing arrives on ${port}`,
+      `check the power, the ground, and that its TX goes to the host's RX; ${SET_UP}`,
+    );
+  }
+  if (text === 'login') return fail('console', `a login prompt talks on ${port}`, NO_CONSOLE);
+  if (text === 'nmea') return fail('messages', `${port} sends NMEA alone`, SET_UP);
+  const remedy = hasBaudRate(port)
+    ? `the rate is probably not ${baud} baud; \`pcvd init --receiver-only\` finds it`
+    : SET_UP;
+  return fail('receiver', `the bytes on ${port} are not SBF, UBX, Unicore or RTCM 3`, remedy);
+}
+
+export function checkReception(config: Config, port: string, heard: Reception): Finding[] {
+  const { baud } = config.receiver;
+  if (Object.keys(heard.messages).length === 0) return [checkSilence(port, baud, heard)];
+  const stream = [
+    checkFrames(port, heard.messages, heard.damagedFrames),
+    ...heard.notices.map((text) => warn('receiver', ...causeAndRemedy(text, SET_UP))),
+  ];
+  if (heard.satellites === undefined) {
+    return [...stream, fail('messages', 'no observations arrived', `check the antenna; ${SET_UP}`)];
+  }
+  if (heard.satellites === 0) {
+    return [
+      ...stream,
+      fail('messages', 'the observations hold no satellite', 'check the antenna, its power and its view of the sky'),
+    ];
+  }
+  return [
+    ...stream,
+    ...checkEphemerides(config, heard),
+    ...checkNeeds(config, heard.messages, heard.spanS),
+    ...checkBaud(port, baud, heard.bytesPerS),
+    ...checkSignals(config, heard.trackedSignals),
+    ...checkB2b(config, heard.b2b),
+    checkSteering(heard.clockSteered),
+    ...checkPulses(heard.pps),
+  ];
+}
+
+export function checkReportedReceiver(config: Config, status: ReportedStatus): Finding[] {
+  const { receiver, station, b2b, pps, uptime_s } = status;
+  if (receiver.problem !== undefined)
+    return [fail('receiver', ...causeAndRemedy(receiver.problem, 'check the cable and receiver.port'))];
+  const live = config.receiver.port !== undefined;
+  return [
+    ...(live ? [checkFrames(receiver.source, receiver.messages, receiver.damaged_frames)] : []),
+    station.problem === undefined
+      ? ok('messages', `observations and orbits of ${station.satellites} satellites`)
+      : fail('messages', ...causeAndRemedy(station.problem, `give a new node two minutes; ${SET_UP}`)),
+    ...checkNeeds(config, receiver.messages, uptime_s),
+    ...station.warnings.map((text) => warn('messages', ...causeAndRemedy(text, 'check the [station] table'))),
+    ...(live ? checkBaud(receiver.source, config.receiver.baud, receiver.bytes_per_s) : []),
+    ...(station.tracked_signals.length > 0 ? checkSignals(config, station.tracked_signals) : []),
+    ...checkB2b(config, b2b),
+    checkSteering(station.clock_steered),
+    ...checkPulses(pps),
+  ];
+}

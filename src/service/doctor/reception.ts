@@ -1,0 +1,116 @@
+/** What a receiver sends, as heard on its port while no node runs. */
+import type { GnssRecord } from '../../gnss/records.js';
+import { systemOf, type System } from '../../gnss/satellites.js';
+import { GPS_EPOCH_UNIX_S } from '../../gnss/time.js';
+import { PulseMonitor } from '../../io/pps/pulse-monitor.js';
+import { openPort } from '../../io/receiver/open-port.js';
+import { OrbitStore, type B2bHealth } from '../../orbits/orbit-store.js';
+import { StreamDecoder } from '../../receivers/stream-decoder.js';
+import { chooseSignals, newSignalMemory, noteOwnSignals } from '../../station/signal-choice.js';
+import type { PpsHealth } from '../../wire/messages.js';
+import type { Config } from '../config/schema.js';
+import { ppsSettings } from '../config/settings.js';
+import { listen, TextSpotter, type PlainText } from '../setup/listen.js';
+
+export interface Reception {
+  readonly bytes: number;
+  readonly text: PlainText | undefined;
+  readonly messages: Readonly<Record<string, number>>;
+  readonly damagedFrames: number;
+  /** From the first epoch to the last. */
+  readonly spanS: number;
+  readonly notices: readonly string[];
+  /** Over the receiver's own time, so that buffers do not matter. Undefined with fewer than two epochs. */
+  readonly bytesPerS: number | undefined;
+  /** At the newest epoch. Undefined without observations. */
+  readonly satellites: number | undefined;
+  readonly trackedSignals: readonly string[];
+  readonly withEphemerides: readonly System[];
+  readonly b2b: B2bHealth;
+  readonly clockSteered: boolean | undefined;
+  readonly pps: PpsHealth;
+}
+
+/** Enough epochs to take in the messages that come less often than each second. */
+const RATE_SPAN_S = 10;
+
+/** Ends before `seconds` once nothing is left to wait for. Throws if the port cannot be opened or is lost. */
+export async function hearReceiver(config: Config, port: string, seconds: number, root: string): Promise<Reception> {
+  const { link, receiver } = config;
+  const opened = await openPort(port, receiver.baud);
+  const fallbackGpsSeconds = Math.round(Date.now() / 1000) - GPS_EPOCH_UNIX_S;
+  const decoder = new StreamDecoder({ nearGpsSeconds: receiver.date, fallbackGpsSeconds });
+  // A check must not steer the host's clock.
+  const pulses = new PulseMonitor(
+    { ...ppsSettings(config), chronySocket: undefined },
+    { message: () => undefined },
+    root,
+  );
+  const [spotter, orbits, signals] = [new TextSpotter(), new OrbitStore(), newSignalMemory()];
+  const withEphemerides = new Set<System>();
+  type Mark = { gpsSeconds: number; bytes: number; satellites: number; clockSteered: boolean | undefined };
+  const epochs: { first?: Mark; last?: Mark } = {};
+  const spanS = (): number => (epochs.last?.gpsSeconds ?? 0) - (epochs.first?.gpsSeconds ?? 0);
+  const b2b = (): B2bHealth => orbits.b2bHealth(epochs.last?.gpsSeconds ?? 0);
+
+  function note(records: readonly GnssRecord[]): void {
+    for (const record of records) {
+      pulses.push(record);
+      orbits.add(record);
+      if (record.kind === 'ephemeris') withEphemerides.add(systemOf(record.ephemeris.satellite));
+      if (record.kind !== 'observations') continue;
+      const { time, satellites, clockSteered } = record.epoch;
+      const gpsSeconds = Math.round(time.seconds + time.fraction);
+      noteOwnSignals(
+        signals,
+        satellites.filter(({ satellite }) => orbits.isUsable(satellite, gpsSeconds)),
+        0,
+      );
+      epochs.last = { gpsSeconds, bytes: decoder.statistics.bytes, satellites: satellites.length, clockSteered };
+      epochs.first ??= epochs.last;
+    }
+  }
+
+  function take(chunk: Uint8Array): boolean {
+    spotter.push(chunk);
+    note(decoder.push(chunk));
+    const pps = pulses.health();
+    return (
+      spanS() >= RATE_SPAN_S &&
+      link.systems.every((system) => withEphemerides.has(system)) &&
+      (!link.systems.includes('C') || b2b().problem === undefined) &&
+      (pps.state !== 'waiting' || pps.problem !== undefined)
+    );
+  }
+
+  try {
+    await listen(opened, seconds, take);
+    // RTCM epochs wait for a message that names the week.
+    if (!epochs.first) note(decoder.end());
+    const { first, last } = epochs;
+    const settings = {
+      name: config.station.name,
+      systems: link.systems,
+      intervalS: link.interval_s,
+      pairs: link.signals,
+    };
+    return {
+      bytes: decoder.statistics.bytes,
+      text: spotter.found,
+      messages: Object.fromEntries(decoder.statistics.messages),
+      damagedFrames: decoder.statistics.damagedFrames,
+      spanS: spanS(),
+      notices: decoder.takeNotices(),
+      bytesPerS:
+        first && last && last.bytes > first.bytes && spanS() > 0 ? (last.bytes - first.bytes) / spanS() : undefined,
+      satellites: last?.satellites,
+      trackedSignals: chooseSignals(signals, settings).trackedPairs.map(({ name }) => name),
+      withEphemerides: [...withEphemerides],
+      b2b: b2b(),
+      clockSteered: last?.clockSteered,
+      pps: pulses.health(),
+    };
+  } finally {
+    await pulses.close();
+  }
+}

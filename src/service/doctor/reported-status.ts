@@ -1,0 +1,64 @@
+/** The parts of a status message that the checks use. It comes from the network, perhaps from another release. */
+import { z } from 'zod';
+
+const problem = z.string().optional();
+const texts = z.array(z.string());
+
+const onlineSchema = z.object({
+  version: z.string(),
+  time: z.string(),
+  uptime_s: z.number(),
+  problem,
+  receiver: z.object({
+    source: z.string(),
+    problem,
+    bytes_per_s: z.number(),
+    damaged_frames: z.number(),
+    messages: z.record(z.string(), z.number()),
+  }),
+  station: z.object({
+    problem,
+    warnings: texts,
+    satellites: z.number(),
+    systems: z.string(),
+    tracked_signals: texts,
+    clock_steered: z.boolean(),
+  }),
+  b2b: z.object({ geo: z.string().optional(), corrected: z.number(), problem }),
+  pps: z.object({
+    state: z.string(),
+    input: z.string().optional(),
+    problem,
+    chrony_problem: problem,
+    last: z
+      .object({
+        clock_error_ns: z.number(),
+        jitter_ns: z.number(),
+        pulses: z.number(),
+        missed_pulses: z.number(),
+        false_pulses: z.number(),
+      })
+      .optional(),
+  }),
+  storage: z.object({ problem }),
+  links: z.array(
+    z.object({
+      peer: z.string(),
+      problem,
+      warnings: texts,
+      offset: z.object({ offset_ns: z.number(), state: z.string() }).optional(),
+    }),
+  ),
+});
+
+export type ReportedStatus = z.infer<typeof onlineSchema>;
+export type Report = ReportedStatus | 'offline' | 'unreadable';
+
+export function parseReport(payload: Buffer): Report {
+  try {
+    const message: unknown = JSON.parse(payload.toString());
+    return z.object({ online: z.boolean() }).parse(message).online ? onlineSchema.parse(message) : 'offline';
+  } catch {
+    return 'unreadable';
+  }
+}
