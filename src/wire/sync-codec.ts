@@ -72,25 +72,24 @@ function readEpoch(value: pcvd.v1.SyncMark['gpsSeconds']): number {
 }
 
 function readPacketId(part: pcvd.v1.SyncLink['seen']): PacketId | undefined {
-  if (!part) return undefined;
-  const { sequence, gpsSeconds, checksum } = part as pcvd.v1.SyncPacketId;
+  if (!(part instanceof pcvd.v1.SyncPacketId)) return undefined;
+  const { sequence, gpsSeconds, checksum } = part;
   return { sequence: toSafeNumber(sequence, 'a sequence number'), gpsSeconds: readEpoch(gpsSeconds), checksum };
 }
 
 function readMark(part: pcvd.v1.SyncLink['mark']): Mark | undefined {
-  if (!part) return undefined;
-  const { gpsSeconds, digest } = part as pcvd.v1.SyncMark;
+  if (!(part instanceof pcvd.v1.SyncMark)) return undefined;
+  const { gpsSeconds, digest } = part;
   check(/^[0-9a-f]{1,64}$/.test(digest), 'a digest is malformed');
   return { gpsSeconds: readEpoch(gpsSeconds), digest };
 }
 
-function readCheckpoint(part: pcvd.v1.SyncOffer['checkpoint'], untilGpsSeconds: number): Checkpoint | undefined {
-  if (!part) return undefined;
-  const fields = part as pcvd.v1.SyncCheckpoint;
+function readCheckpoint(fields: pcvd.v1.SyncOffer['checkpoint'], untilGpsSeconds: number): Checkpoint | undefined {
+  if (!(fields instanceof pcvd.v1.SyncCheckpoint)) return undefined;
   const gpsSeconds = readEpoch(fields.gpsSeconds);
   check(gpsSeconds <= untilGpsSeconds, 'a checkpoint is later than its link');
   check(fields.ends.length === 2, 'a checkpoint does not have two stations');
-  const ends = (fields.ends as pcvd.v1.SyncEnd[]).map(({ stream, label }) => ({ stream: toBigInt(stream), label }));
+  const ends = fields.ends.map(({ stream, label }) => ({ stream: toBigInt(stream ?? 0), label: label ?? 0 }));
   return { gpsSeconds, filter: fields.filter, ends };
 }
 
@@ -111,12 +110,13 @@ function readOffer(fields: pcvd.v1.SyncOffer): Offer {
     checkpoint: readCheckpoint(fields.checkpoint, floor),
     declinesCheckpoint: fields.declinesCheckpoint,
     settled: fields.settled,
+    disputedGpsSeconds: readEpoch(fields.disputedGpsSeconds),
   };
 }
 
 function readLink(fields: pcvd.v1.SyncLink): LinkFields {
   return {
-    offer: fields.offer ? readOffer(fields.offer as pcvd.v1.SyncOffer) : undefined,
+    offer: fields.offer instanceof pcvd.v1.SyncOffer ? readOffer(fields.offer) : undefined,
     pairedOffer: toBigInt(fields.pairedOffer),
     mark: readMark(fields.mark),
     seen: readPacketId(fields.seen),
@@ -127,9 +127,9 @@ function readLink(fields: pcvd.v1.SyncLink): LinkFields {
 function readSync(bytes: Uint8Array): Sync {
   const fields = pcvd.v1.Sync.decode(bytes);
   checkVersion(fields.version);
-  const session = fields.session as pcvd.v1.SyncSession | null;
-  check(session !== null && toBigInt(session.run) > 0n, 'the run is missing');
-  const reply = (fields.reply as pcvd.v1.SyncReply | null) ?? undefined;
+  const { session } = fields;
+  check(session instanceof pcvd.v1.SyncSession && toBigInt(session.run) > 0n, 'the run is missing');
+  const reply = fields.reply instanceof pcvd.v1.SyncReply ? fields.reply : undefined;
   check((reply?.packets.length ?? 0) <= MAX_REPLY_PACKETS, `it holds more than ${MAX_REPLY_PACKETS} packets`);
   const requestAfter = fields.requestAfter ?? undefined;
   return {
@@ -145,7 +145,7 @@ function readSync(bytes: Uint8Array): Sync {
     query: fields.query,
     stream: toBigInt(fields.stream),
     newestGpsSeconds: readEpoch(fields.newestGpsSeconds),
-    link: fields.link ? readLink(fields.link as pcvd.v1.SyncLink) : undefined,
+    link: fields.link instanceof pcvd.v1.SyncLink ? readLink(fields.link) : undefined,
     requestAfter: requestAfter === undefined ? undefined : readEpoch(requestAfter),
     reply: reply && { after: readEpoch(reply.after), packets: reply.packets },
   };
@@ -154,11 +154,11 @@ function readSync(bytes: Uint8Array): Sync {
 function readSavedLink(bytes: Uint8Array): SavedLink {
   const fields = pcvd.v1.SavedLink.decode(bytes);
   checkVersion(fields.version);
-  check(Boolean(fields.offer), 'the offer is missing');
+  check(fields.offer instanceof pcvd.v1.SyncOffer, 'the offer is missing');
   const done = readEpoch(fields.done);
   return {
     node: fields.node,
-    offer: readOffer(fields.offer as pcvd.v1.SyncOffer),
+    offer: readOffer(fields.offer),
     pairedOffer: toBigInt(fields.pairedOffer),
     floor: readEpoch(fields.floor),
     mutual: fields.mutual,

@@ -37,6 +37,7 @@ export interface Offer {
   readonly checkpoint: Checkpoint | undefined;
   readonly declinesCheckpoint: boolean;
   readonly settled: boolean;
+  readonly disputedGpsSeconds: number;
 }
 
 export interface SessionFields {

@@ -1,5 +1,6 @@
-import { fstatSync, truncateSync } from 'node:fs';
+import { existsSync, fstatSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
+import { GPS_EPOCH_UNIX_S, leapSecondsAt } from '../../gnss/time.js';
 import type { OffsetMessage } from '../../wire/messages.js';
 import { OFFSET_CSV_HEADER, offsetCsvRow } from '../../wire/offset-csv.js';
 import { makeFolder, namesIn, onFile, readIfThere, syncPath, withFile, writeAll } from './durable-file.js';
@@ -7,6 +8,7 @@ import { makeFolder, namesIn, onFile, readIfThere, syncPath, withFile, writeAll 
 const DAY_FILE = /^\d{4}-\d\d-\d\d\.csv$/;
 /** Rows that wait in memory for a disk that is full: a week at 30 s. */
 const MAX_WAITING_ROWS = 20_160;
+const MAX_UNKNOWN_LEAPS = 10;
 const NEWLINE = 0x0a;
 
 /** The whole rows. A power failure can leave zeros where rows were yet to be written. */
@@ -15,13 +17,17 @@ function soundLength(bytes: Buffer): number {
   return bytes.subarray(0, firstZero < 0 ? bytes.length : firstZero).lastIndexOf(NEWLINE) + 1;
 }
 
+/** A row counts only if its two times agree: a damaged digit must not hide the epochs that follow. */
 function lastEpochIn(rows: Buffer): number | undefined {
-  const epochs = rows
-    .subarray(-4096)
-    .toString('latin1')
-    .matchAll(/\n"?\d{4}-[^,\n]+,"?(\d{1,10})"?,/g);
-  const last = Array.from(epochs).at(-1);
-  return last && Number(last[1]);
+  const text = rows.subarray(-4096).toString('latin1');
+  const times = Array.from(text.matchAll(/\n"?(\d{4}-[\d:T-]{14}Z)"?,"?(\d{1,10})"?,/g), ([, utc, gps]) => ({
+    gpsSeconds: Number(gps),
+    utcSeconds: Date.parse(utc) / 1000 - GPS_EPOCH_UNIX_S,
+  }));
+  // A receiver may know of a leap second that the built-in table lacks.
+  const agrees = ({ gpsSeconds, utcSeconds }: (typeof times)[number]): boolean =>
+    Math.abs(gpsSeconds - utcSeconds - leapSecondsAt(gpsSeconds)) <= MAX_UNKNOWN_LEAPS;
+  return times.findLast(agrees)?.gpsSeconds;
 }
 
 /**
@@ -66,10 +72,9 @@ export class OffsetFiles {
 
   private syncFile(): void {
     const path = this.unsyncedPath;
-    if (path === undefined) return;
-    // The user may have moved the file away, so one failure must not stand for ever.
+    // The user may have moved the file away.
+    if (path !== undefined && existsSync(path)) onFile('write', path, () => [path, this.folder].forEach(syncPath));
     this.unsyncedPath = undefined;
-    onFile('write', path, () => [path, this.folder].forEach(syncPath));
   }
 
   private findLastEpoch(): number {

@@ -16,6 +16,7 @@ interface Restart {
   readonly round?: number;
   readonly peerStream?: bigint;
   readonly declinesCheckpoint?: boolean;
+  readonly disputedGpsSeconds?: number;
   /** The peer's arc numbers no longer hold, although its stream is the same. */
   readonly forked?: boolean;
 }
@@ -51,6 +52,8 @@ export class Agreement {
   isConfirmed = false;
   /** No round may give a result up to this epoch. */
   floor = 0;
+  disagreements = 0;
+  /** The peer may have published results of its own. */
   private mutual = false;
   private readonly isFirst: boolean;
 
@@ -120,10 +123,20 @@ export class Agreement {
       checkpoint: last?.steppedGpsSeconds ? last.checkpoint() : undefined,
       declinesCheckpoint: terms.declinesCheckpoint ?? false,
       settled: false,
+      disputedGpsSeconds: terms.disputedGpsSeconds ?? 0,
     };
     [this.pairedOffer, this.isConfirmed] = [NONE, false];
     this.save();
     return this.offer;
+  }
+
+  /** Reports that the digests differ, and heals it: the next round starts both nodes from one checkpoint. */
+  dispute(gpsSeconds: number, round?: number): Offer {
+    const { node, peer } = this;
+    this.disagreements++;
+    const text = `the digests of ${node.name} and ${peer} differ at ${formatGps(gpsSeconds)}; both go on from one state`;
+    node.output.event({ kind: 'disagreement', peer, text });
+    return this.restart({ round, disputedGpsSeconds: gpsSeconds });
   }
 
   /** A failure is borne: the peer remembers the round, and a later run asks it before solving. */
@@ -155,7 +168,9 @@ export class Agreement {
     const round = link?.offer?.round ?? 0;
     if (!offer) return this.restart({ round, peerStream: stream });
     if (offer.peerStream === stream) {
-      return round > offer.round ? this.restart({ reason: `${peer} asked for it`, round }) : offer;
+      if (round <= offer.round) return offer;
+      const disputed = link?.offer?.disputedGpsSeconds;
+      return disputed ? this.dispute(disputed, round) : this.restart({ reason: `${peer} asked for it`, round });
     }
     // What the peer has forgotten, it can only have solved with packets that this node had published by now.
     const floor = link?.offer?.continuedStream === offer.peerStream ? 0 : this.node.own.newestGpsSeconds;
@@ -189,6 +204,10 @@ export class Agreement {
       if (checkpoint === own.checkpoint) this.round = undefined;
       this.restart({ declinesCheckpoint: checkpoint !== own.checkpoint });
       return;
+    }
+    if (checkpoint && checkpoint.gpsSeconds > (own.checkpoint?.gpsSeconds ?? 0)) {
+      const text = `the link takes over the state of ${this.peer} and resumes after ${formatGps(done)}`;
+      node.output.event({ kind: 'link-restart', peer: this.peer, text });
     }
     [this.pairedOffer, this.floor, this.mutual] = [peers.id, done, peers.id !== FOLLOWING];
     this.save();

@@ -30,7 +30,7 @@ export interface ExchangeOptions {
   readonly randomId?: () => bigint;
 }
 
-const LINK_FILTERS: FilterKind = {
+export const LINK_FILTERS: FilterKind = {
   version: FILTER_VERSION,
   open: (snapshot) => (snapshot ? LinkFilter.restore(snapshot) : new LinkFilter()),
 };
@@ -72,7 +72,7 @@ export class Exchange {
       output,
       randomId,
       send: (draft) => this.send(draft),
-      refuse: (reason) => void this.refused[reason]++,
+      refuse: (reason) => (this.refused[reason] += 1),
     };
     this.links = new Map(options.peers.map((peer) => [peer.name, new Link(this.node, peer)]));
     this.followers = new Followers(this.node);

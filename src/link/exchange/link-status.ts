@@ -3,7 +3,7 @@ import { formatGps, SECONDS_PER_DAY } from '../../gnss/time.js';
 import { NONE } from '../../wire/sync.js';
 import type { NodeContext } from './context.js';
 import { MAX_FUTURE_S } from './limits.js';
-import { filterVersionText, type Link } from './link.js';
+import type { Link } from './link.js';
 import { nameClashText } from './name-watch.js';
 import type { Round } from './round.js';
 import type { LinkStatus, Refusal } from './status.js';
@@ -19,14 +19,20 @@ const REFUSAL_HINTS: Partial<Record<Refusal, string>> = {
   misaddressed: 'name another station',
 };
 
-function contactProblem({ peer: { name }, view, session }: Link, node: NodeContext, nowMs: number): string | undefined {
+function isStalled({ stalledMs }: Link, nowMs: number): boolean {
+  return stalledMs !== undefined && nowMs - stalledMs > PATIENCE_MS;
+}
+
+function contactProblem(link: Link, node: NodeContext, nowMs: number): string | undefined {
+  const { view, session } = link;
+  const { name } = link.peer;
   if (session.isNameShared(nowMs)) return nameClashText(name);
   if (view.seesNameClash) return nameClashText(node.name);
   const hint = view.refusal && REFUSAL_HINTS[view.refusal];
+  if (hint && (!view.hasAnswered || isStalled(link, nowMs))) return `the messages of ${name} ${hint}`;
   if (!view.hasAnswered) {
-    if (hint) return `the messages of ${name} ${hint}`;
     if (view.heardMs === undefined) return `nothing has come from ${name}; it may be off or on another broker`;
-    return `${name} sends packets but does not answer; check the broker's ACL for the sync topics, and its key for us`;
+    return `${name} sends packets but does not answer; check the broker's ACL for the sync topics, and the keys`;
   }
   if (node.own.id === NONE) return 'this station has made no packet yet';
   if (!view.hasPackets) return `${name} is running but has made no packet yet`;
@@ -45,7 +51,7 @@ function pairingProblem(link: Link, round: Round, node: NodeContext, nowMs: numb
   }
   const intervalS = view.description?.intervalS ?? 0;
   const isOverdue = ownGpsSeconds >= view.newestGpsSeconds + intervalS || view.newestGpsSeconds > round.done;
-  if (link.stalledMs !== undefined && nowMs - link.stalledMs > PATIENCE_MS && isOverdue) {
+  if (isStalled(link, nowMs) && isOverdue) {
     if (view.newestGpsSeconds > round.done) return `waiting for the packets of ${peer.name} that were missed`;
     return `no packet from ${peer.name} since ${formatGps(view.newestGpsSeconds)}`;
   }
@@ -55,8 +61,8 @@ function pairingProblem(link: Link, round: Round, node: NodeContext, nowMs: numb
     const epochs = `this station is at ${formatGps(ownGpsSeconds)}`;
     return `no common epoch: ${epochs}, and the next packet of ${peer.name} is of ${formatGps(next.gpsSeconds)}`;
   }
-  if (ownGpsSeconds < link.publishedGpsSeconds) {
-    const until = formatGps(link.publishedGpsSeconds);
+  if (ownGpsSeconds < link.publisher.publishedGpsSeconds) {
+    const until = formatGps(link.publisher.publishedGpsSeconds);
     return `the stored offsets already reach ${until}, and no epoch is published twice; use another storage.dir`;
   }
   return round.unsolvedReason ?? (round.digests.last ? undefined : 'waiting for the first common epoch');
@@ -69,19 +75,15 @@ export function linkStatus(link: Link, node: NodeContext, nowMs: number): LinkSt
     contactProblem(link, node, nowMs) ??
     (round ? pairingProblem(link, round, node, nowMs) : `agreeing with ${peer.name} on where to resume`);
   const isBehind = round?.needsPackets === true && view.newestGpsSeconds > round.done;
-  const warnings: string[] = [];
-  if (view.filterVersion !== undefined && view.filterVersion !== node.filters.version) {
-    warnings.push(filterVersionText(peer.name, view.filterVersion, node.filters.version));
-  }
   return {
     peer: peer.name,
     state: isBehind ? 'catching-up' : problem ? 'waiting' : 'running',
     problem,
-    warnings,
+    warnings: view.versionWarning ? [view.versionWarning] : [],
     following: view.following,
-    last: link.last,
+    last: link.publisher.last,
     agreedGpsSeconds: link.agreedGpsSeconds,
-    disagreements: link.disagreements,
+    disagreements: link.agreement.disagreements,
     peerGpsSeconds: view.newestGpsSeconds || undefined,
     peerSilentS: view.heardMs === undefined ? undefined : Math.round((nowMs - view.heardMs) / 1000),
     peerFilterVersion: view.filterVersion,

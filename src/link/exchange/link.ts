@@ -1,5 +1,3 @@
-import { formatGps } from '../../gnss/time.js';
-import type { OffsetMessage } from '../../wire/messages.js';
 import { NONE, type Reply, type Sync } from '../../wire/sync.js';
 import { Agreement } from './agreement.js';
 import { Allowance } from './allowance.js';
@@ -8,29 +6,22 @@ import type { NodeContext } from './context.js';
 import { openPacket, type Arrival, type Sender } from './inbound.js';
 import { ANSWERS_TO_ONE_NODE, CHECKPOINT_EPOCHS, CHECKPOINT_MS, HANDSHAKES, MAX_FUTURE_S } from './limits.js';
 import { nameClashText } from './name-watch.js';
-import { unknownPeer } from './peer-view.js';
+import { PeerView } from './peer-view.js';
+import { Publisher } from './publisher.js';
 import { RetryTimer } from './retry-timer.js';
 import type { Round } from './round.js';
 import { Session } from './session.js';
 import type { Refusal } from './status.js';
 
-export function filterVersionText(peer: string, peerVersion: number, ownVersion: number): string {
-  const versions = `${peer} runs filter version ${peerVersion} and this node version ${ownVersion}`;
-  return `${versions}, so their offsets may differ; upgrade the older one`;
-}
-
 /** One peer: takes its messages, decides what to tell it, and publishes the results. */
 export class Link {
   readonly agreement: Agreement;
   readonly session: Session;
-  readonly view = unknownPeer();
-  last: OffsetMessage | undefined;
+  readonly view: PeerView;
+  readonly publisher: Publisher;
   agreedGpsSeconds: number | undefined;
-  disagreements = 0;
   /** When an own epoch began to wait for the peer. */
   stalledMs: number | undefined;
-  /** The epoch of the newest offset that went out, in this run or an earlier one. */
-  publishedGpsSeconds = 0;
   private savedMs: number | undefined;
   /** A request is on its way. */
   private isAsking = false;
@@ -47,15 +38,13 @@ export class Link {
   ) {
     this.session = new Session(node.randomId);
     this.agreement = new Agreement(node, peer.name);
-    node.faults.attempt(`offsets ${peer.name}`, () => {
-      this.publishedGpsSeconds = node.storage.lastOffsetEpoch(peer.name);
-      // Mends a torn row now, since there may never be another.
-      node.storage.appendOffsets(peer.name, []);
-    });
+    this.view = new PeerView(node, peer.name);
+    this.publisher = new Publisher(node, peer.name);
+    const { publishedGpsSeconds } = this.publisher;
     // Offsets above the floor were solved with the packets of this round.
     const { offer, floor } = this.agreement;
-    if (offer?.stream === node.own.id && this.publishedGpsSeconds > floor) {
-      node.own.endIfBehind(this.publishedGpsSeconds, `the last offset against ${peer.name}`);
+    if (offer?.stream === node.own.id && publishedGpsSeconds > floor) {
+      node.own.endIfBehind(publishedGpsSeconds, `the last offset against ${peer.name}`);
     }
   }
 
@@ -95,7 +84,7 @@ export class Link {
     if (!this.admit(message, nowMs)) return;
     const { agreement, view } = this;
     const before = [agreement.offer?.id, agreement.pairedOffer];
-    this.note(message, nowMs);
+    view.noteSync(message, message.stream === agreement.offer?.peerStream, nowMs);
     if (!view.seesNameClash && !this.session.isNameShared(nowMs)) this.act(message, nowMs);
     const hasNews = this.advance(nowMs) || agreement.offer?.id !== before[0] || agreement.pairedOffer !== before[1];
     const reply = message.query && replyTo(message, this.node, [this.answers], nowMs);
@@ -105,7 +94,7 @@ export class Link {
 
   tick(nowMs: number): void {
     const round = this.running(nowMs);
-    const isUnproved = round !== undefined && this.comparesDigests && !round.digests.isAgreed;
+    const isUnproved = round !== undefined && this.view.comparesDigests && !round.digests.isAgreed;
     const isWaiting = !round || round.needsPackets || !this.agreement.offer?.settled || isUnproved || this.isInDoubt;
     if (this.retry.isDue(isWaiting, nowMs)) this.ask(nowMs);
   }
@@ -118,10 +107,6 @@ export class Link {
     this.savedMs = nowMs;
     this.agreement.save();
     return true;
-  }
-
-  private get comparesDigests(): boolean {
-    return !this.view.following && this.view.filterVersion === this.node.filters.version;
   }
 
   private send(content: Pick<Sync, 'query' | 'requestAfter' | 'reply'>, nowMs: number, echo?: bigint): void {
@@ -164,25 +149,6 @@ export class Link {
     return false;
   }
 
-  private note({ stream, newestGpsSeconds, link }: Sync, nowMs: number): void {
-    const { view, node } = this;
-    const isSameStream = stream === this.agreement.offer?.peerStream;
-    if (!isSameStream) view.describedGpsSeconds = 0;
-    view.newestGpsSeconds = Math.max(newestGpsSeconds, isSameStream ? view.newestGpsSeconds : 0);
-    view.hasAnswered = true;
-    view.hasPackets = stream !== NONE;
-    view.following = !link;
-    view.seesNameClash = link?.nameClash ?? false;
-    view.heardMs = nowMs;
-    view.refusal = undefined;
-    const version = link?.offer?.filterVersion ?? (link && view.filterVersion);
-    if (version !== undefined && version !== view.filterVersion && version !== node.filters.version) {
-      const text = filterVersionText(this.peer.name, version, node.filters.version);
-      node.output.event({ kind: 'filter-version', peer: this.peer.name, text });
-    }
-    view.filterVersion = version;
-  }
-
   private act(message: Sync, nowMs: number): void {
     const { agreement } = this;
     const { own } = this.node;
@@ -195,7 +161,7 @@ export class Link {
     const round = agreement.running;
     if (!round || message.stream !== agreement.offer?.peerStream) return;
     const isSameRound = link?.offer?.id === agreement.pairedOffer;
-    if (isSameRound && link.mark && this.comparesDigests) round.digests.addPeers(link.mark);
+    if (isSameRound && link.mark && this.view.comparesDigests) round.digests.addPeers(link.mark);
     if (message.reply) this.takeReply(message.reply, round, nowMs);
   }
 
@@ -206,12 +172,7 @@ export class Link {
     if (ownGpsSeconds > 0 && entry.gpsSeconds > ownGpsSeconds + MAX_FUTURE_S) return 'future';
     const verdict = agreement.pairedOffer === NONE ? 'added' : agreement.round?.peerQueue.add(entry);
     if (verdict === 'replayed' || verdict === 'conflict') return verdict;
-    [view.heardMs, view.refusal] = [nowMs, undefined];
-    view.newestGpsSeconds = Math.max(view.newestGpsSeconds, entry.gpsSeconds);
-    if (entry.gpsSeconds > view.describedGpsSeconds) {
-      [view.description, view.describedGpsSeconds] = [packet.station, entry.gpsSeconds];
-      node.output.peerDescription(packet.station);
-    }
+    view.notePacket(packet, nowMs);
     return verdict === 'backlog' ? verdict : undefined;
   }
 
@@ -249,7 +210,7 @@ export class Link {
     const round = this.running(nowMs);
     if (!round) return agreement.offer?.id !== offerId;
     const steppedBefore = round.steppedGpsSeconds;
-    this.publish(round.advance());
+    this.publisher.publish(round.advance());
     if (round.steppedGpsSeconds > steppedBefore) {
       this.retry.hasten();
       this.stalledMs = undefined;
@@ -260,10 +221,7 @@ export class Link {
     const { agreedGpsSeconds, disputedGpsSeconds } = round.digests;
     this.agreedGpsSeconds = agreedGpsSeconds ?? this.agreedGpsSeconds;
     if (disputedGpsSeconds !== undefined) {
-      this.disagreements++;
-      const digests = `the digests of ${node.name} and ${this.peer.name} differ at ${formatGps(disputedGpsSeconds)}`;
-      node.output.event({ kind: 'disagreement', peer: this.peer.name, text: `${digests}; both go on from one state` });
-      agreement.restart({});
+      agreement.dispute(disputedGpsSeconds);
       return true;
     }
     const floor = round.ownLossGpsSeconds;
@@ -272,16 +230,5 @@ export class Link {
       return true;
     }
     return round.needsPackets && this.view.newestGpsSeconds > round.done && !this.isAsking;
-  }
-
-  private publish(results: readonly OffsetMessage[]): void {
-    const { node, peer } = this;
-    this.last = results.at(-1) ?? this.last;
-    // A restart solves the epochs since its checkpoint again.
-    const news = results.filter((result) => result.gps_seconds > this.publishedGpsSeconds);
-    if (news.length === 0) return;
-    this.publishedGpsSeconds = news[news.length - 1].gps_seconds;
-    for (const result of news) node.output.offset(result);
-    node.faults.attempt(`offsets ${peer.name}`, () => node.storage.appendOffsets(peer.name, news));
   }
 }

@@ -39,6 +39,8 @@ class Trial {
   /** Each node's next epoch. */
   private readonly cursors = [0, 0];
   private readonly deaf = new Set<SimNode>();
+  /** No node has got as far as this epoch. */
+  private horizon = 0;
   private roughness = 0;
   /** The one node that may have forgotten something which its peer is yet to tell it. */
   private forgetful: SimNode | undefined;
@@ -111,8 +113,6 @@ class Trial {
       world.pass(65_000);
     }
   }
-
-  private horizon = 0;
 
   private observe(indices: number[], count: number) {
     for (let n = 0; n < count; n++) {

@@ -1,0 +1,88 @@
+import { appendFileSync, mkdirSync, readdirSync, readFileSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { formatUtc } from '../../../src/gnss/time.js';
+import { OffsetFiles } from '../../../src/io/storage/offset-files.js';
+import type { OffsetMessage } from '../../../src/wire/messages.js';
+import { OFFSET_CSV_HEADER, offsetCsvRow } from '../../../src/wire/offset-csv.js';
+import { scratchDir } from '../../support/cli.js';
+import { mutations } from '../../support/mutate.js';
+
+/** Row 3 is at midnight in GPS time, which is still the day before in UTC. */
+const time = (index: number) => 1_481_760_000 + 30 * (index - 3);
+
+function rows(from: number, to: number): OffsetMessage[] {
+  return Array.from({ length: to - from }, (_, index) => ({
+    time: formatUtc(time(from + index)),
+    gps_seconds: time(from + index),
+    node: 'a',
+    peer: 'b',
+    offset_ns: -23.412,
+    sigma_ns: 0.071,
+    state: 'locked',
+    satellites: 9,
+    orbit: 'b2b',
+    jumps_ms: 0,
+    discontinuities: 0,
+    calibrated: false,
+    digest: '9f2c41d07a3be815',
+  }));
+}
+
+const csv = (messages: OffsetMessage[]) => `${[OFFSET_CSV_HEADER, ...messages.map(offsetCsvRow)].join('\n')}\n`;
+const contents = (folder: string) =>
+  Object.fromEntries(readdirSync(folder).map((name) => [name, readFileSync(join(folder, name), 'utf8')]));
+const WHOLE = { '2026-12-19.csv': csv(rows(0, 4)), '2026-12-20.csv': csv(rows(4, 8)) };
+
+test('rows go to the file of their UTC day, each epoch once', () => {
+  const folder = join(scratchDir(), 'offsets', 'b');
+  new OffsetFiles(folder).append(rows(0, 6));
+  const files = new OffsetFiles(folder);
+  expect(files.lastEpoch()).toBe(time(5));
+  files.append(rows(2, 8));
+  files.sync();
+  expect(contents(folder)).toEqual(WHOLE);
+});
+
+test('a file that ends anywhere, or in zeros, is mended', () => {
+  const folder = scratchDir();
+  writeFileSync(join(folder, '2026-12-19.csv'), WHOLE['2026-12-19.csv']);
+  const whole = WHOLE['2026-12-20.csv'];
+  for (let size = 0; size < whole.length; size += 13) {
+    writeFileSync(join(folder, '2026-12-20.csv'), whole.slice(0, size));
+    if (size % 2 === 1) appendFileSync(join(folder, '2026-12-20.csv'), `\0\0\0${whole.slice(size + 3)}`);
+    new OffsetFiles(folder).append(rows(0, 8));
+    expect(contents(folder)).toEqual(WHOLE);
+  }
+});
+
+test('rows that cannot be written wait, and no checkpoint may pass them', () => {
+  const folder = scratchDir();
+  const files = new OffsetFiles(folder);
+  files.append(rows(0, 2));
+  const blocked = join(folder, '2026-12-20.csv');
+  mkdirSync(blocked);
+  expect(() => files.append(rows(2, 6))).toThrow(`cannot write ${blocked}: illegal operation on a directory`);
+  expect(() => files.sync()).toThrow(blocked);
+  rmdirSync(blocked);
+  files.append(rows(6, 8));
+  expect(contents(folder)).toEqual(WHOLE);
+});
+
+test('files that the user moves away are no fault', () => {
+  const folder = join(scratchDir(), 'b');
+  const files = new OffsetFiles(folder);
+  files.append(rows(0, 4));
+  rmSync(folder, { recursive: true });
+  files.sync();
+  files.append(rows(4, 8));
+  expect(contents(folder)).toEqual({ '2026-12-20.csv': WHOLE['2026-12-20.csv'] });
+});
+
+test('a mutated row never hides later epochs', () => {
+  const folder = scratchDir();
+  for (const bytes of mutations(Buffer.from(WHOLE['2026-12-20.csv']), 400)) {
+    writeFileSync(join(folder, '2026-12-20.csv'), bytes);
+    expect(new OffsetFiles(folder).lastEpoch()).toBeLessThan(time(8));
+  }
+});
