@@ -56,16 +56,20 @@ export function packingOf(head: Uint8Array): Packing | undefined {
 
 export type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be' | 'utf-32';
 
-/** The encoding that a byte-order mark or the pattern of zero bytes shows. Undefined for plain bytes. */
-export function encodingOf(head: Uint8Array): Encoding | undefined {
+/**
+ * The encoding that a byte-order mark or the pattern of zero bytes shows; undefined for plain bytes. A capture may
+ * start with any two bytes, so the mark of UTF-16 is proof only in a file that is known to be text.
+ */
+export function encodingOf(head: Uint8Array, isText: boolean): Encoding | undefined {
   const text = latin1(head);
+  const shows = (mark: string, place: number): boolean => {
+    const share = asciiShare(text, place, mark.length);
+    return text.startsWith(mark) ? isText || share > 0.5 : share > 0.9;
+  };
   if (text.startsWith('\xef\xbb\xbf')) return 'utf-8';
-  if (text.startsWith('\xff\xfe\0\0') || text.startsWith('\0\0\xfe\xff'))
-    return asciiShare(text, 0, 4) + asciiShare(text, 3, 4) > 0.5 ? 'utf-32' : undefined;
-  // A capture may start with any two bytes, so a mark alone is not proof.
-  if (asciiShare(text, 0, 2) > (text.startsWith('\xff\xfe') ? 0.1 : 0.9)) return 'utf-16le';
-  if (asciiShare(text, 1, 2) > (text.startsWith('\xfe\xff') ? 0.1 : 0.9)) return 'utf-16be';
-  return undefined;
+  if (shows('\xff\xfe\0\0', 0) || shows('\0\0\xfe\xff', 3)) return 'utf-32';
+  if (shows('\xff\xfe', 0)) return 'utf-16le';
+  return shows('\xfe\xff', 1) ? 'utf-16be' : undefined;
 }
 
 /** The share of code units of some width that hold a character of plain text in one byte and zero in the others. */

@@ -137,7 +137,9 @@ export class ObservationHeader {
       (sum, axis, i) => addScaled(sum, axis, this.antennaDeltaM[i]),
       this.markerM,
     );
-    return isOnEarth(positionM) ? { ...this.names, positionM } : this.names;
+    // To the header's own 0.1 mm, so that a converted file gives the very same position.
+    const [x, y, z] = positionM.map((metres) => Math.round(metres * 1e4) / 1e4);
+    return isOnEarth(positionM) ? { ...this.names, positionM: [x, y, z] } : this.names;
   }
 
   private setTimeSystem(line: Line, written: string): void {

@@ -25,9 +25,7 @@ async function readTable<Item>(
   itemName: string,
 ): Promise<Item[]> {
   try {
-    const contents = await openContents(path, () => {
-      throw new DataError('the gzip data are cut short');
-    });
+    const contents = await openContents(path, { isText: true });
     try {
       if (contents.head.length === 0) throw new DataError('is empty');
       const format = formatOf(contents.head);

@@ -6,12 +6,12 @@ import { encodingOf, HEAD_BYTES, packingOf, type Encoding } from '../../files/re
 import { gunzip } from './gunzip.js';
 
 /** Real observation and orbit files shrink by a factor of 3 to 20. */
-export const MAX_COMPRESSION_RATIO = 200;
+const MAX_COMPRESSION_RATIO = 200;
 /** Below this size any ratio is harmless. */
 const RATIO_GRACE_BYTES = 1 << 22;
 /** Browsers and web servers sometimes compress a compressed file again. */
 const MAX_PACKINGS = 2;
-const CHUNK_BYTES = 1 << 18;
+const CHUNK_BYTES = 1 << 16;
 
 type Chunks = AsyncGenerator<Uint8Array>;
 
@@ -27,6 +27,16 @@ export interface Contents {
   readonly close: () => Promise<void>;
 }
 
+interface Options {
+  readonly isText?: boolean;
+  /** Called at the end of gzip data that stop short. Without it, that is a fault. */
+  readonly onCutShort?: () => void;
+}
+
+function refuseCut(): never {
+  throw new DataError('the gzip data are cut short');
+}
+
 /** Turns a fault in reading or writing into one that names the file. */
 export function faultIn(path: string, error: unknown): unknown {
   if (error instanceof DataError) return new DataError(`${path}: ${error.message}`);
@@ -37,7 +47,10 @@ export function faultIn(path: string, error: unknown): unknown {
 }
 
 /** Faults are thrown as they come, for the caller to pass through `faultIn`. */
-export async function openContents(path: string, onCutShort: () => void): Promise<Contents> {
+export async function openContents(
+  path: string,
+  { isText = false, onCutShort = refuseCut }: Options,
+): Promise<Contents> {
   const file = await open(path);
   let bytesRead = 0;
   async function* stored(): Chunks {
@@ -71,7 +84,7 @@ export async function openContents(path: string, onCutShort: () => void): Promis
       const unpacked = packing === 'gzip' ? gunzip(chunks, onCutShort) : uncompress(chunks);
       [head, chunks] = await addLayer(limitRatio(unpacked, () => bytesRead));
     }
-    const encoding = encodingOf(head);
+    const encoding = encodingOf(head, isText);
     if (encoding) [head, chunks] = await addLayer(toUtf8(chunks, encoding));
     return { packings, head, chunks, bytesRead: () => bytesRead, close };
   } catch (error) {

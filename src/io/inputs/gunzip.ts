@@ -1,6 +1,6 @@
 import { DataError } from '../../gnss/errors.js';
 
-const OUTPUT_BYTES = 1 << 18;
+const OUTPUT_BYTES = 1 << 16;
 
 /**
  * Undoes gzip, with any number of members. A stream pipeline would drop the last good bytes of a file that is cut

@@ -49,7 +49,7 @@ export class InputFile {
           throw new DataError('is a pipe or a device; save it to a file first');
         const identity = `${stats.dev} ${stats.ino}`;
         if (files.has(identity)) continue;
-        const { head, packings, close } = await openContents(path, () => undefined);
+        const { head, packings, close } = await openContents(path, { onCutShort: () => undefined });
         await close();
         if (head.length === 0) throw new DataError(packings.length > 0 ? 'is empty or cut short' : 'is empty');
         files.set(identity, new InputFile(path, Number(stats.size), formatOf(head), packings));
@@ -75,7 +75,8 @@ export class InputFile {
     const notice = (text: string): void => options.onNotice(`${this.path}: ${text}`);
     const decoder = await this.newDecoder(options);
     try {
-      const contents = await openContents(this.path, () => notice('the gzip data are cut short; the rest is missing'));
+      const onCutShort = (): void => notice('the gzip data are cut short; the rest is missing');
+      const contents = await openContents(this.path, { onCutShort });
       try {
         for await (const chunk of contents.chunks) {
           const records = decoder.push(chunk);

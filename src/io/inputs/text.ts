@@ -19,9 +19,7 @@ export async function readTextFile(path: string): Promise<string> {
 }
 
 async function readAll(path: string): Promise<Buffer> {
-  const contents = await openContents(path, () => {
-    throw new DataError('the gzip data are cut short');
-  });
+  const contents = await openContents(path, { isText: true });
   try {
     if (contents.head.subarray(0, 512).includes(0)) throw new DataError('is not a text file');
     const chunks: Uint8Array[] = [];
