@@ -4,8 +4,6 @@ import type { Ephemeris } from '../gnss/ephemeris.js';
 import type { System } from '../gnss/satellites.js';
 import { BDT_LAG_S, nearestCongruent, SECONDS_PER_WEEK } from '../gnss/time.js';
 
-export { readFields } from './fields.js';
-
 type OrbitField = 'toe' | 'sqrtA' | 'e' | 'm0' | 'deltaN' | 'omega' | 'omega0' | 'omegaDot' | 'i0' | 'iDot';
 type HarmonicField = 'cuc' | 'cus' | 'crc' | 'crs' | 'cic' | 'cis';
 type ClockField = 'toc' | 'af0' | 'af1' | 'af2';
