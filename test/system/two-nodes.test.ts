@@ -2,54 +2,13 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { offsetCsvRow, OFFSET_CSV_HEADER } from '../../src/wire/offset-csv.js';
 import { startMosquitto, watch } from '../support/broker.js';
-import { parseCsv, pcvd, scratchDir } from '../support/cli.js';
-import { dataPath, hasRealData } from '../support/data.js';
-import { expectOpposite, hostDateFrom, offsetRows, runNode, setHostDate, writeConfig } from '../support/node.js';
+import { parseCsv, scratchDir } from '../support/cli.js';
+import { hasRealData } from '../support/data.js';
+import { expectOpposite, hostDateFrom, offsetRows, runNode, setHostDate } from '../support/node.js';
+import { expectSolvedRows, PEER, realConfig, solvedRows } from '../support/real-pair.js';
 import { until } from '../support/until.js';
 
-const file = (name: string) => dataPath(`links/2022-001/${name}`);
-const ORBITS = file('BRD400DLR_S_20220010000_01D_MN.rnx.gz');
-const STATIONS = {
-  opec: {
-    file: file('OPEC00NOR_S_20220010000_04H_30S_MO.rnx.gz'),
-    position: [3149785.4685, 598261.2883, 5495348.9679],
-  },
-  tlse: {
-    file: file('TLSE00FRA_R_20220010000_01H_30S_MO.rnx.gz'),
-    position: [4627852.4018, 119640.3453, 4372994.5007],
-  },
-};
-const PEER = { opec: 'tlse', tlse: 'opec' } as const;
-
-function configOf(name: keyof typeof STATIONS, url: string, speed: number) {
-  return writeConfig({
-    station: { name, position: STATIONS[name].position },
-    receiver: { replay: [STATIONS[name].file], speed },
-    orbits: { files: [ORBITS] },
-    link: { peers: [PEER[name]] },
-    mqtt: { url },
-  });
-}
-
-let solving: Promise<Record<string, string>[]> | undefined;
-
-/** The rows of `pcvd solve`, under the nodes' names. */
-function solved() {
-  const { opec, tlse } = STATIONS;
-  const positions = [`--a-position=${opec.position}`, `--b-position=${tlse.position}`];
-  return (solving ??= pcvd(['solve', '--a', opec.file, '--b', tlse.file, ...positions, '--orbits', ORBITS]).then(
-    ({ stdout }) => parseCsv(stdout).map((row) => ({ ...row, node: 'opec', peer: 'tlse' })),
-  ));
-}
-
-async function expectAllEpochs(opec: string, tlse: string, logs: () => string) {
-  const expected = await solved();
-  expect(expected.length).toBeGreaterThan(110);
-  const reached = (rows: Record<string, string>[]) => rows.at(-1)?.gps_seconds === expected.at(-1)!.gps_seconds;
-  await until(() => reached(offsetRows(opec, 'tlse')) && reached(offsetRows(tlse, 'opec')), logs);
-  expect(offsetRows(opec, 'tlse')).toEqual(expected);
-  expectOpposite(offsetRows(opec, 'tlse'), offsetRows(tlse, 'opec'));
-}
+const configOf = (name: keyof typeof PEER, url: string, speed: number) => realConfig(name, speed, { mqtt: { url } });
 
 describe.skipIf(!hasRealData)('two nodes replay OPEC and TLSE through mosquitto', () => {
   test('one starts after the other has finished, and both publish what solve prints', async () => {
@@ -60,9 +19,9 @@ describe.skipIf(!hasRealData)('two nodes replay OPEC and TLSE through mosquitto'
     await until(() => watcher.last('pcvd/opec/status')?.receiver.state === 'ended');
     expect(watcher.last('pcvd/opec/status').links[0].problem).toContain('nothing has come from tlse');
     const late = runNode(tlse);
-    await expectAllEpochs(opec, tlse, () => early.log + late.log);
+    await expectSolvedRows(opec, tlse, () => early.log + late.log);
 
-    const expected = await solved();
+    const expected = await solvedRows();
     const lastGpsSeconds = Number(expected.at(-1)!.gps_seconds);
     for (const name of ['opec', 'tlse']) {
       await until(() => watcher.last(`pcvd/${name}/status`).links[0].agreed_gps_seconds === lastGpsSeconds);
@@ -100,7 +59,7 @@ describe.skipIf(!hasRealData)('two nodes replay OPEC and TLSE through mosquitto'
       await nodes[name].stop('SIGKILL');
       nodes[name] = runNode(configs[name]);
     }
-    await expectAllEpochs(configs.opec, configs.tlse, logs);
+    await expectSolvedRows(configs.opec, configs.tlse, logs);
   });
 
   test("the host's date, 1970 or 2045 or stepping between them, changes no number", async () => {
@@ -113,7 +72,7 @@ describe.skipIf(!hasRealData)('two nodes replay OPEC and TLSE through mosquitto'
     const nodes = [opec, tlse].map((config, end) => runNode(config, { env: hostDateFrom(dates[end]) }));
     await until(() => offsetRows(opec, 'tlse').length > 10);
     setDates(2045, 1970);
-    await expectAllEpochs(opec, tlse, () => nodes[0].log + nodes[1].log);
+    await expectSolvedRows(opec, tlse, () => nodes[0].log + nodes[1].log);
     const years = (name: string) => [
       ...new Set(watcher.json(`pcvd/${name}/status`).map(({ time }) => time.slice(0, 4))),
     ];
