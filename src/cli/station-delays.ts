@@ -22,8 +22,7 @@ export async function loadStationDelays(path: string): Promise<StationDelays> {
   const { shape } = configSchema('.').shape.station;
   const station = z.object({ name: shape.name, delays: shape.delays }, 'must be a table');
   const { data, error } = z.object({ station }).safeParse(document);
-  if (error)
-    throw new ConfigError(error.issues.map((issue) => `${path}: ${issue.path.join('.')}: ${issue.message}`).join('\n'));
+  if (error) throw new ConfigError(error.issues.map((issue) => `${path}: ${describe(issue)}`).join('\n'));
   const { name, delays: given } = data.station;
   const delays = given && {
     internalNs: given.internal_ns,
@@ -32,4 +31,9 @@ export async function loadStationDelays(path: string): Promise<StationDelays> {
     uncertaintyNs: given.uncertainty_ns,
   };
   return { path, name, delays };
+}
+
+function describe(issue: z.core.$ZodIssue): string {
+  const key = issue.path.join('.');
+  return issue.code === 'unrecognized_keys' ? `${key}.${issue.keys[0]}: unknown key` : `${key}: ${issue.message}`;
 }

@@ -50,9 +50,7 @@ async function readFile(
   readerFor: (head: readonly string[]) => Reader,
   onNotice: (text: string) => void,
 ): Promise<boolean> {
-  const contents = await openContents(path, () => {
-    throw new DataError('the gzip data are cut short');
-  });
+  const contents = await openContents(path, { isText: true });
   try {
     const head = new TextDecoder().decode(contents.head.subarray(0, HEAD_BYTES));
     if (head.slice(0, 64).includes('\0')) throw new DataError('is not a text file');

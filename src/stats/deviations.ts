@@ -27,15 +27,15 @@ export function octaveDeviations(stretches: readonly Stretch[], tau0S: number): 
 export function deviationsAt(stretches: readonly Stretch[], tau0S: number, factor: number): Deviations {
   const tauS = factor * tau0S;
   const deviation = (sums: readonly SumOfSquares[]): number => {
-    const terms = sums.reduce((total, sum) => total + sum.terms, 0);
-    return Math.sqrt(sums.reduce((total, { sum }) => total + sum, 0) / (2 * terms)) / tauS;
+    const terms = sums.reduce((total, [, count]) => total + count, 0);
+    return Math.sqrt(sums.reduce((total, [sum]) => total + sum, 0) / (2 * terms)) / tauS;
   };
   const overlapping = stretches.map(({ phasesS }) => overlappingSums(phasesS, factor));
-  const mdev = deviation(overlapping.map(({ averaged }) => averaged));
+  const mdev = deviation(overlapping.map(([, averaged]) => averaged));
   return {
     tauS,
     adev: deviation(stretches.map(({ phasesS }) => adjacentSum(phasesS, factor))),
-    oadev: deviation(overlapping.map(({ single }) => single)),
+    oadev: deviation(overlapping.map(([single]) => single)),
     mdev,
     tdevS: (tauS * mdev) / Math.sqrt(3),
   };
@@ -52,10 +52,7 @@ export function meanFrequencyOffset(stretches: readonly Stretch[], tau0S: number
   return steps > 0 ? gainS / (steps * tau0S) : undefined;
 }
 
-interface SumOfSquares {
-  readonly sum: number;
-  readonly terms: number;
-}
+type SumOfSquares = readonly [sum: number, terms: number];
 
 /** Differencing twice keeps the rounding error at the size of the differences, not of the phase. */
 function secondDifferenceS(phasesS: Float64Array, start: number, factor: number): number {
@@ -70,12 +67,14 @@ function adjacentSum(phasesS: Float64Array, factor: number): SumOfSquares {
     const differenceS = secondDifferenceS(phasesS, start, factor);
     sum += differenceS * differenceS;
   }
-  return { sum, terms };
+  return [sum, terms];
 }
 
 /** Of the second difference at every sample, and of the means of `factor` successive ones, by a moving sum. */
-function overlappingSums(phasesS: Float64Array, factor: number): { single: SumOfSquares; averaged: SumOfSquares } {
+function overlappingSums(phasesS: Float64Array, factor: number): [SumOfSquares, SumOfSquares] {
   const terms = Math.max(phasesS.length - 2 * factor, 0);
+  const windows = Math.max(terms - factor + 1, 0);
+  const factorSquared = factor * factor;
   let singleSum = 0;
   let windowSum = 0;
   let windowS = 0;
@@ -85,8 +84,8 @@ function overlappingSums(phasesS: Float64Array, factor: number): { single: SumOf
     windowS += start < factor ? differenceS : differenceS - secondDifferenceS(phasesS, start - factor, factor);
     if (start >= factor - 1) windowSum += windowS * windowS;
   }
-  return {
-    single: { sum: singleSum, terms },
-    averaged: { sum: windowSum / (factor * factor), terms: Math.max(terms - factor + 1, 0) },
-  };
+  return [
+    [singleSum, terms],
+    [windowSum / factorSquared, windows],
+  ];
 }

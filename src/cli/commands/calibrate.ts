@@ -6,7 +6,7 @@ import type { Delays } from '../../station/settings.js';
 import { calibratedDelays, commonClockRun, hasDelaysFor, type CommonClockRun } from '../../stats/calibration.js';
 import type { OffsetTable, RowChoice } from '../../stats/offset-table.js';
 import { analyse, chosenOffsets, withRowChoice } from '../analysis.js';
-import { loadStationDelays, type StationDelays } from '../station-delays.js';
+import type { StationDelays } from '../station-delays.js';
 
 interface Options extends RowChoice {
   signals: SignalPair;
@@ -83,9 +83,15 @@ function checkNames(configs: readonly StationDelays[], { node, peer }: OffsetTab
   }
 }
 
+/** The configuration's schema is slow to load, and most runs need none. */
+async function loadConfigs(paths: readonly string[]): Promise<StationDelays[]> {
+  const { loadStationDelays } = await import('../station-delays.js');
+  return Promise.all(paths.map(loadStationDelays));
+}
+
 async function calibrate(paths: string[], options: Options): Promise<void> {
   const pair = options.signals;
-  const configs = await Promise.all((options.config ?? []).map(loadStationDelays));
+  const configs = options.config ? await loadConfigs(options.config) : [];
   const lines = await analyse(paths, (files, onNotice) => {
     const table = chosenOffsets(files, options, onNotice);
     if (table.convergingRows > 0 && !options.converging) {

@@ -11,12 +11,17 @@ const POWERS_OF_TEN = Array.from({ length: 150 }, (_, exponent) => Number(`1e${e
  * the plainest spelling; its callers leave every other line to the general reader.
  */
 export class PlainScanner {
+  private source: Uint8Array | undefined;
   private bytes: Uint8Array = new Uint8Array();
   private at = 0;
   private end = 0;
 
   start(line: Line): void {
-    this.bytes = line.bytes;
+    // Lines come in Buffers and in plain arrays, and the loops below run faster if they meet only one kind.
+    if (line.bytes !== this.source) {
+      this.source = line.bytes;
+      this.bytes = new Uint8Array(line.bytes.buffer, line.bytes.byteOffset, line.bytes.length);
+    }
     this.at = line.start;
     this.end = line.start + line.length;
   }

@@ -1,0 +1,79 @@
+import { parse } from 'smol-toml';
+import { expect, test } from 'vitest';
+import { csvOf, filesOf, messages } from '../../stats/support.js';
+import { pcvd } from '../../support/cli.js';
+
+/** A run that reads 5 ns, give or take 0.1, after a start that is far off and across a millisecond jump. */
+const run = (fields = {}) =>
+  csvOf(
+    messages(50, (index) => ({
+      offset_ns: (index < 10 ? 9 : 5 + (index % 2 ? 0.1 : -0.1)) + (index < 30 ? 0 : 1e6),
+      jumps_ms: index < 30 ? 0 : 1,
+      state: index < 10 ? 'converging' : 'locked',
+      ...fields,
+    })),
+  );
+const config = (name, delays) => `[station]\nname = "${name}"\nblq = "elsewhere.blq"\n[station.delays]\n${delays}\n`;
+
+async function calibrate(csv, configs: string[] = [], options: string[] = []) {
+  const [path, ...paths] = filesOf(csv, ...configs);
+  const result = await pcvd(['calibrate', path, ...options, ...paths.flatMap((file) => ['--config', file])]);
+  const tables = result.stdout.split('\n\n').slice(1);
+  return { ...result, delays: tables.map((text) => parse(text).station['delays']) };
+}
+
+test('prints a table for each station, with the peer as the reference', async () => {
+  const { delays, stdout, stderr } = await calibrate(run(), [], ['--signals', 'e1/e5a']);
+  expect(delays).toEqual([
+    { internal_ns: { E1: 5, E5a: 5 }, cable_ns: 0, reference_ns: 0, uncertainty_ns: 0.1 },
+    { internal_ns: { E1: 0, E5a: 0 }, cable_ns: 0, reference_ns: 0, uncertainty_ns: 0 },
+  ]);
+  expect(stdout).toMatch(/# For xia6:[^]*# For usud, the reference:/);
+  expect(stderr).toContain('shorter than a day');
+});
+
+test('amends the delays of a run that had them', async () => {
+  const configs = [
+    config('usud', 'internal_ns = { B1I = 1, B3I = 2 }\nuncertainty_ns = 0.24'),
+    config('xia6', 'internal_ns = { B1I = 20, B3I = 30, L5 = 7 }\ncable_ns = 100\nreference_ns = 8'),
+  ];
+  expect((await calibrate(run({ calibrated: true }), configs)).delays).toEqual([
+    { internal_ns: { B1I: 25, B3I: 35, L5: 7 }, cable_ns: 100, reference_ns: 8, uncertainty_ns: 0.26 },
+    { internal_ns: { B1I: 1, B3I: 2 }, cable_ns: 0, reference_ns: 0, uncertainty_ns: 0.24 },
+  ]);
+  const { delays, stdout } = await calibrate(run({ calibrated: true }));
+  expect(delays).toEqual([]);
+  expect(stdout).toContain('Add 5.000 ns to both B1I and B3I in internal_ns of xia6');
+});
+
+test('keeps a calibrated node as the reference, and allows for a cable delay that was not yet in force', async () => {
+  const configs = [
+    config('xia6', 'internal_ns = { B1I = 20, B3I = 30 }'),
+    config('usud', 'internal_ns = {}\ncable_ns = 50'),
+  ];
+  const { delays } = await calibrate(run(), configs);
+  expect(delays.map((table) => table.internal_ns)).toEqual([
+    { B1I: 20, B3I: 30 },
+    { B1I: -55, B3I: -55 },
+  ]);
+});
+
+test.each([
+  ['two clocks', csvOf(messages(400)), [], 65, /scatters by 3.5 ns/],
+  ['no lock', run({ state: 'converging' }), [], 65, /never locked/],
+  ['one row', csvOf(messages(1)), [], 65, /too few rows/],
+  ['a change of delays', csvOf(messages(20, (index) => ({ calibrated: index > 5 }))), [], 65, /changed during the run/],
+  ['a stranger', run(), [config('gamg', 'internal_ns = {}')], 78, /the run is of xia6 and usud, not of gamg/],
+  ['a misspelt key', run(), [config('xia6', 'internal_ns = {}\ncable = 5')], 78, /station.delays.cable: unknown key/],
+  [
+    'files that were edited since',
+    run(),
+    ['xia6', 'usud'].map((name) => config(name, 'internal_ns = { B1I = 1, B3I = 1 }')),
+    65,
+    /as they were then/,
+  ],
+])('refuses %s in one line', async (_, csv, configs, status, message) => {
+  const result = await calibrate(csv, configs);
+  expect(result).toMatchObject({ status, stdout: '', stderr: expect.stringMatching(/^pcvd: .*\n$/) });
+  expect(result.stderr).toMatch(message);
+});
