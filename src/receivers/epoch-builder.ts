@@ -1,7 +1,7 @@
 /** Measurements to observation epochs: each epoch once, and from one source, since two may differ in clock and ambiguities. */
 import type { ObservationEpoch, SignalObservation } from '../gnss/observations.js';
 import type { SatelliteId } from '../gnss/satellites.js';
-import { secondsBetween } from '../gnss/time.js';
+import { secondsBetween, type GpsTime } from '../gnss/time.js';
 import { LockHistory } from './lock-history.js';
 import type { MeasuredEpoch } from './measurements.js';
 import { PROTOCOL_LABELS, type ProtocolName } from './protocol.js';
@@ -11,15 +11,26 @@ const SAME_EPOCH_S = 0.025;
 /** Another source takes over once the one in use has been silent for longer than this. */
 const MAX_SILENCE_S = 301;
 
-type Source = Pick<MeasuredEpoch, 'protocol' | 'stationId' | 'time'>;
+interface Source {
+  readonly name: string;
+  readonly protocol: ProtocolName;
+  /** The lowest is preferred. */
+  readonly rank: number;
+  readonly lastTime: GpsTime;
+}
 
-function nameOf({ protocol, stationId }: Source): string {
-  return PROTOCOL_LABELS[protocol] + (stationId === undefined ? '' : ` station ${stationId}`);
+/**
+ * A receiver's own format goes before RTCM, which may be rounded or another station's. One receiver can send the same
+ * epoch as steered and as unsteered RTCM, up to a millisecond apart; only the unsteered one shows its clock.
+ */
+function sourceOf({ protocol, stationId, clockSteered, time: lastTime }: MeasuredEpoch): Source {
+  if (stationId === undefined) return { name: PROTOCOL_LABELS[protocol], protocol, rank: 0, lastTime };
+  const name = `${clockSteered ? 'steered ' : ''}${PROTOCOL_LABELS[protocol]} of station ${stationId}`;
+  return { name, protocol, rank: clockSteered ? 2 : 1, lastTime };
 }
 
 export class EpochBuilder {
   private readonly locks = new LockHistory();
-  /** The source in use, with the time of its last epoch. */
   private source: Source | undefined;
 
   constructor(private readonly notice: (text: string) => void) {}
@@ -31,7 +42,7 @@ export class EpochBuilder {
   /** Undefined for an epoch that is empty, repeated or from a source that is not in use. */
   build(epoch: MeasuredEpoch): ObservationEpoch | undefined {
     const { time, clockSteered, codeSmoothed } = epoch;
-    if (epoch.measurements.length === 0 || !this.admit(epoch)) return undefined;
+    if (epoch.measurements.length === 0 || !this.admit(sourceOf(epoch))) return undefined;
     if (clockSteered) {
       this.notice("the receiver steers its clock to GNSS time, so its measurements do not show the user's clock");
     }
@@ -52,23 +63,20 @@ export class EpochBuilder {
     return rows.size > 0 ? { time, satellites: [...rows.values()], clockSteered } : undefined;
   }
 
-  private admit({ protocol, stationId, time }: MeasuredEpoch): boolean {
-    const next = { protocol, stationId, time };
+  private admit(next: Source): boolean {
     const last = this.source ?? next;
-    const apartS = this.source ? Math.abs(secondsBetween(time, last.time)) : Infinity;
-    if (protocol === last.protocol && stationId === last.stationId) {
-      if (apartS === 0) return false;
-    } else if ((last.protocol === 'rtcm3' && protocol !== 'rtcm3') || apartS > MAX_SILENCE_S) {
-      // A receiver's own format goes before RTCM, which may be steered, rounded or another station's.
-      this.notice(`observations now come from ${nameOf(next)} in place of ${nameOf(last)}; phase starts anew`);
-      this.locks.breakAll();
+    const apartS = this.source ? Math.abs(secondsBetween(next.lastTime, last.lastTime)) : Infinity;
+    if (next.name === last.name) {
       this.source = next;
-      return apartS > SAME_EPOCH_S;
-    } else {
-      this.notice(`the stream has observations in ${nameOf(last)} and ${nameOf(next)}; only the first are used`);
+      return apartS > 0;
+    }
+    if (next.rank >= last.rank && apartS <= MAX_SILENCE_S) {
+      this.notice(`the stream has observations as ${last.name} and as ${next.name}; only the first are used`);
       return false;
     }
+    this.notice(`observations now come as ${next.name} in place of ${last.name}; every phase starts anew`);
+    this.locks.breakAll();
     this.source = next;
-    return true;
+    return apartS > SAME_EPOCH_S;
   }
 }

@@ -74,8 +74,8 @@ export class FrameScanner {
       const framing = byFirstByte[buffer[start]];
       const length = framing?.lengthAt(buffer, start, end) ?? 'foreign';
       if (length === 'incomplete' && !final) return;
-      if (framing === undefined || length === 'foreign' || length === 'incomplete') this.skip();
-      else if (length === 'damaged' || length > framing.maxBytes) this.refuse(framing, 0);
+      if (framing === undefined || length === 'foreign') this.skip();
+      else if (typeof length !== 'number' || length > framing.maxBytes) this.refuse(framing, 0);
       else if (start + length > end) {
         if (!final && !this.isRefuted(length)) return;
         this.refuse(framing, length);

@@ -8,8 +8,6 @@ import type { Measurement } from './measurements.js';
  * newly locked if its lock is younger than this, as after a power cut that restarted the receiver too.
  */
 const FRESH_LOCK_S = 120;
-/** Time tags move by the receiver's millisecond jumps; lock times do not. */
-const TAG_TOLERANCE_S = 0.005;
 
 interface Lock {
   readonly code: TrackingCode;
@@ -42,7 +40,7 @@ export class LockHistory {
     const elapsedS = gpsSeconds - lock.gpsSeconds;
     const lost =
       maxLockS <= lock.minLockS ||
-      maxLockS < elapsedS + TAG_TOLERANCE_S ||
+      maxLockS <= elapsedS ||
       elapsedS < 0 ||
       halfCycleSubtracted !== lock.halfCycleSubtracted ||
       generation !== lock.generation;

@@ -24,7 +24,7 @@ export interface StreamStatistics {
   readonly messages: Map<string, number>;
 }
 
-const FRAMINGS = [SBF_FRAMING, UBX_FRAMING, UNICORE_BINARY_FRAMING, UNICORE_ASCII_FRAMING, RTCM_FRAMING];
+export const FRAMINGS = [SBF_FRAMING, UBX_FRAMING, UNICORE_BINARY_FRAMING, UNICORE_ASCII_FRAMING, RTCM_FRAMING];
 /** These keep memory bounded whatever the stream holds. */
 const MAX_MESSAGE_NAMES = 500;
 const MAX_NOTICES = 100;

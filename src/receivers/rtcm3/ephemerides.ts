@@ -73,7 +73,8 @@ export function from1045Or1046(
     message: kind,
     iode: raw.iodNav,
     iodc: raw.iodNav,
-    healthy: raw.health === 0 && raw.sisa !== NO_ACCURACY_PREDICTION,
+    // Some receivers never fill in the accuracy in 1045, which would withdraw every satellite.
+    healthy: raw.health === 0 && (kind === 'FNAV' || raw.sisa !== NO_ACCURACY_PREDICTION),
     ...elementsOf('E', raw, raw.week + GALILEO_FIRST_GPS_WEEK, nowGpsSeconds),
   });
 }

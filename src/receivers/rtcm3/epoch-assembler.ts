@@ -22,20 +22,32 @@ interface UndatedEpoch {
 
 const MAX_PARTS = 64;
 const MAX_WAITING_EPOCHS = 1200;
-const STEERED: readonly (boolean | undefined)[] = [false, true];
+/** Values of the clock steering indicator. */
+const NOT_STEERED = 0;
+const STEERED = 1;
 
-function measuredEpoch({ stationId, towMs, parts }: UndatedEpoch, gpsSeconds: number): MeasuredEpoch {
-  // Where a signal comes in two types of MSM, the finer one counts.
-  const finestFirst = parts.toSorted((a, b) => b.msmType - a.msmType);
-  const steering = parts.map(({ header }) => STEERED[header.clockSteering]);
-  return {
-    protocol: 'rtcm3',
-    stationId,
-    time: gpsTime(gpsSeconds, (towMs % 1000) / 1000),
-    measurements: ([] as Measurement[]).concat(...finestFirst.map(({ measurements }) => measurements)),
-    clockSteered: steering.includes(true) || steering.find((steered) => steered !== undefined),
-    codeSmoothed: parts.some(({ header }) => header.smoothingInterval !== 0),
-  };
+function isSteered({ header }: MsmPart): boolean {
+  return header.clockSteering === STEERED;
+}
+
+/** Steered and unsteered messages are on different clocks, so each kind makes an epoch of its own, unsteered first. */
+function measuredEpochs({ stationId, towMs, parts }: UndatedEpoch, gpsSeconds: number): MeasuredEpoch[] {
+  return [false, true].flatMap((steered) => {
+    const alike = parts.filter((part) => isSteered(part) === steered);
+    // Where a system comes in two types of MSM, the finer one counts.
+    const used = alike.filter(
+      (part) => !alike.some((other) => other.system === part.system && other.msmType > part.msmType),
+    );
+    if (used.length === 0) return [];
+    return {
+      protocol: 'rtcm3',
+      stationId,
+      time: gpsTime(gpsSeconds, (towMs % 1000) / 1000),
+      measurements: ([] as Measurement[]).concat(...used.map(({ measurements }) => measurements)),
+      clockSteered: steered || used[0].header.clockSteering === NOT_STEERED ? steered : undefined,
+      codeSmoothed: used.some(({ header }) => header.smoothingInterval !== 0),
+    };
+  });
 }
 
 export class EpochAssembler {
@@ -55,8 +67,10 @@ export class EpochAssembler {
     if (epochTimeMs >= MS_PER_WEEK) throw new MalformedFrame();
     const towMs = (epochTimeMs + (part.system === 'C' ? BDT_LAG_S * 1000 : 0)) % MS_PER_WEEK;
     const isSame = (epoch: UndatedEpoch): boolean => epoch.towMs === towMs && epoch.stationId === stationId;
-    if (this.closed && isSame(this.closed)) {
-      if (!this.closed.parts.some(({ system }) => system === part.system)) this.trustsLastMark = false;
+    // A part of an epoch that has gone out is a repeat in another type, or shows that the last mark came too early.
+    const delivered = this.closed && isSame(this.closed) ? this.closed.parts : [];
+    if (delivered.some((other) => isSteered(other) === isSteered(part))) {
+      if (!delivered.some(({ system }) => system === part.system)) this.trustsLastMark = false;
       return;
     }
     if (this.open && !isSame(this.open)) this.close();
@@ -91,7 +105,7 @@ export class EpochAssembler {
       const gpsSeconds = weeks.find(secondOfWeek) ?? (overdue ? weeks.assume(secondOfWeek) : undefined);
       if (gpsSeconds === undefined && !overdue) return;
       const [epoch] = waiting.splice(0, 1);
-      if (gpsSeconds !== undefined) this.deliver(measuredEpoch(epoch, gpsSeconds));
+      if (gpsSeconds !== undefined) measuredEpochs(epoch, gpsSeconds).forEach(this.deliver);
     }
   }
 }
