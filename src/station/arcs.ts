@@ -1,17 +1,20 @@
 /** One satellite's unbroken run of phase at one station, and the tests that end it. */
-import type { SignalPair } from '../gnss/signals.js';
+import type { Signal, SignalPair } from '../gnss/signals.js';
 import { norm, subtract, type Vector } from '../gnss/vector.js';
 import type { PairObservation } from './signal-choice.js';
+
+type Pair<T> = readonly [T, T];
 
 export interface Arc {
   readonly number: number;
   /** The two tracking codes. */
   readonly codes: string;
   readonly halfCycles: number;
-  /** Whole cycles, added to each phase to bring it near the code, so that packets stay small. */
-  alignmentM: [number, number];
+  /** Whole cycles, added to each phase: to bring it near the code, so that packets stay small, and to mend slips. */
+  alignmentM: Pair<number>;
   windUpCycles: number | undefined;
-  lossOfLock: boolean;
+  /** Flagged since the last epoch. */
+  lossOfLock: [boolean, boolean];
   /** The last epoch's wide lane was off: wild code if it comes back, a slip if it stays. */
   suspect: boolean;
   epochs: number;
@@ -55,15 +58,24 @@ const WIDE_LANE_MEMORY = 60;
 const RATE_TIME_S = 60;
 const NORMAL_STEP_S = 30;
 
-function geometryFreeM({ phaseM }: PairObservation): number {
-  return phaseM[0] - phaseM[1];
+function geometryFreeM({ phaseM }: PairObservation, alignmentM: Pair<number>): number {
+  return phaseM[0] + alignmentM[0] - (phaseM[1] + alignmentM[1]);
 }
 
 /** Melbourne-Wubbena: wide-lane phase less narrow-lane code. */
-function wideLaneM({ first, second }: SignalPair, { phaseM, rangeM }: PairObservation, arc?: Arc): number {
-  const [f1, f2] = [first.frequencyHz, second.frequencyHz];
-  const [phase1M, phase2M] = [phaseM[0] + (arc?.alignmentM[0] ?? 0), phaseM[1] + (arc?.alignmentM[1] ?? 0)];
-  return (f1 * phase1M - f2 * phase2M) / (f1 - f2) - (f1 * rangeM[0] + f2 * rangeM[1]) / (f1 + f2);
+function wideLaneM(
+  { first, second }: SignalPair,
+  { phaseM, rangeM }: PairObservation,
+  alignmentM: Pair<number>,
+): number {
+  const f1 = first.frequencyHz;
+  const f2 = second.frequencyHz;
+  const wideM = (f1 * (phaseM[0] + alignmentM[0]) - f2 * (phaseM[1] + alignmentM[1])) / (f1 - f2);
+  return wideM - (f1 * rangeM[0] + f2 * rangeM[1]) / (f1 + f2);
+}
+
+function wholeCyclesM(lengthM: number, { wavelengthM }: Signal): number {
+  return Math.round(lengthM / wavelengthM) * wavelengthM;
 }
 
 export function codeMinusPhaseM(arc: Arc, { rangeM, phaseM }: PairObservation): number {
@@ -71,28 +83,46 @@ export function codeMinusPhaseM(arc: Arc, { rangeM, phaseM }: PairObservation): 
 }
 
 export function startArc({ gpsSeconds, pair, codes, observation, satelliteM }: ArcEpoch): Arc {
-  const align = (end: number, wavelengthM: number): number =>
-    Math.round((observation.rangeM[0] - observation.phaseM[end]) / wavelengthM) * wavelengthM;
-  const arc: Arc = {
+  const { rangeM, phaseM } = observation;
+  const alignmentM = [
+    wholeCyclesM(rangeM[0] - phaseM[0], pair.first),
+    wholeCyclesM(rangeM[0] - phaseM[1], pair.second),
+  ] as const;
+  return {
     number: gpsSeconds % ARC_NUMBERS,
     codes,
     halfCycles: observation.halfCycles,
-    alignmentM: [align(0, pair.first.wavelengthM), align(1, pair.second.wavelengthM)],
+    alignmentM,
     windUpCycles: undefined,
-    lossOfLock: false,
+    lossOfLock: [false, false],
     suspect: false,
     epochs: 1,
     gpsSeconds,
     satelliteM,
     codeMinusPhaseM: 0,
-    geometryFreeM: geometryFreeM(observation),
+    geometryFreeM: geometryFreeM(observation, alignmentM),
     geometryFreeRateMps: 0,
     geometryFreeVarianceM2: GEOMETRY_FREE_START_SIGMA_M ** 2,
-    wideLaneM: 0,
+    wideLaneM: wideLaneM(pair, observation, alignmentM),
     wideLaneVarianceM2: WIDE_LANE_START_SIGMA_M ** 2,
   };
-  arc.wideLaneM = wideLaneM(pair, observation, arc);
-  return arc;
+}
+
+/**
+ * Interference often takes the weaker signal from all satellites at once. The signal that kept its lock then tells
+ * how many cycles the other lost, provided that the ionosphere is quiet enough to leave no doubt.
+ */
+function mendedAlignmentM(
+  arc: Arc,
+  { first, second }: SignalPair,
+  missM: number,
+  limitM: number,
+): Pair<number> | undefined {
+  const { alignmentM, lossOfLock } = arc;
+  if (!lossOfLock[0] && !lossOfLock[1]) return alignmentM;
+  if ((lossOfLock[0] && lossOfLock[1]) || limitM > first.wavelengthM / 2) return undefined;
+  if (lossOfLock[0]) return [alignmentM[0] - wholeCyclesM(missM, first), alignmentM[1]];
+  return [alignmentM[0], alignmentM[1] + wholeCyclesM(missM, second)];
 }
 
 /** Tests an epoch against the arc, and takes it in if the arc continues. */
@@ -101,14 +131,17 @@ export function extendArc(arc: Arc, { gpsSeconds, pair, codes, observation, sate
   // A PRN that has passed to another satellite is somewhere else.
   const sameSatellite = norm(subtract(satelliteM, arc.satelliteM)) <= MAX_SATELLITE_SPEED_MPS * elapsedS;
   if (codes !== arc.codes || !sameSatellite) return 'ended';
-  if (arc.lossOfLock || observation.halfCycles !== arc.halfCycles) return 'slipped';
+  if (observation.halfCycles !== arc.halfCycles) return 'slipped';
 
   const stretch = Math.max(1, elapsedS / NORMAL_STEP_S);
-  const missM = geometryFreeM(observation) - arc.geometryFreeM - arc.geometryFreeRateMps * elapsedS;
-  const limitM = Math.max(GEOMETRY_FREE_FLOOR_M, SIGMAS * Math.sqrt(arc.geometryFreeVarianceM2));
-  if (Math.abs(missM) > limitM * stretch) return 'slipped';
+  const expectedM = arc.geometryFreeM + arc.geometryFreeRateMps * elapsedS;
+  const limitM = stretch * Math.max(GEOMETRY_FREE_FLOOR_M, SIGMAS * Math.sqrt(arc.geometryFreeVarianceM2));
+  const alignmentM = mendedAlignmentM(arc, pair, geometryFreeM(observation, arc.alignmentM) - expectedM, limitM);
+  if (!alignmentM) return 'slipped';
+  const missM = geometryFreeM(observation, alignmentM) - expectedM;
+  if (Math.abs(missM) > limitM) return 'slipped';
 
-  const wideLaneMissM = wideLaneM(pair, observation, arc) - arc.wideLaneM;
+  const wideLaneMissM = wideLaneM(pair, observation, alignmentM) - arc.wideLaneM;
   if (Math.abs(wideLaneMissM) > Math.max(WIDE_LANE_FLOOR_M, SIGMAS * Math.sqrt(arc.wideLaneVarianceM2))) {
     if (arc.suspect) return 'slipped';
     arc.suspect = true;
@@ -117,10 +150,12 @@ export function extendArc(arc: Arc, { gpsSeconds, pair, codes, observation, sate
 
   arc.epochs++;
   arc.suspect = false;
+  arc.lossOfLock = [false, false];
+  arc.alignmentM = alignmentM;
   arc.gpsSeconds = gpsSeconds;
   arc.satelliteM = satelliteM;
   arc.codeMinusPhaseM = codeMinusPhaseM(arc, observation);
-  arc.geometryFreeM = geometryFreeM(observation);
+  arc.geometryFreeM = expectedM + missM;
   arc.geometryFreeRateMps += missM / Math.max(elapsedS, RATE_TIME_S);
   arc.geometryFreeVarianceM2 += ((missM / stretch) ** 2 - arc.geometryFreeVarianceM2) / NOISE_MEMORY;
   arc.wideLaneM += wideLaneMissM / Math.min(arc.epochs, WIDE_LANE_MEMORY);

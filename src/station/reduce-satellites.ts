@@ -16,7 +16,7 @@ function followCodeJump(candidates: readonly Candidate[], arcs: ReadonlyMap<Sate
   const divergencesM: number[] = [];
   for (const { satellite, observation } of candidates) {
     const arc = arcs.get(satellite);
-    if (arc && !arc.lossOfLock) divergencesM.push(codeMinusPhaseM(arc, observation) - arc.codeMinusPhaseM);
+    if (arc && !arc.lossOfLock[0]) divergencesM.push(codeMinusPhaseM(arc, observation) - arc.codeMinusPhaseM);
   }
   const repairM = phaseRepairM(divergencesM);
   if (repairM === 0) return;

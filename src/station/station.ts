@@ -150,8 +150,8 @@ export class Station {
       for (const { code, lossOfLock } of signals) {
         const arc = lossOfLock ? this.memory.arcs.get(satellite) : undefined;
         if (!arc) continue;
-        const carriers = [...carrierCodes(systemOf(satellite), arc.codes.slice(0, 2)), arc.codes.slice(2)];
-        if (carriers.includes(code)) arc.lossOfLock = true;
+        if (carrierCodes(systemOf(satellite), arc.codes.slice(0, 2)).includes(code)) arc.lossOfLock[0] = true;
+        if (code === arc.codes.slice(2)) arc.lossOfLock[1] = true;
       }
     }
   }

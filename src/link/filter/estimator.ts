@@ -97,13 +97,15 @@ function advance(state: EstimatorState, view: CommonView): void {
 }
 
 /** Carries the clock to this epoch on the phases that did not slip. False if there are none. */
-function carryByPhase(state: EstimatorState, sightings: readonly Sighting[]): boolean {
+function carryByPhase(state: EstimatorState, sightings: readonly Sighting[], trackedBefore: number): boolean {
   const phases: SatelliteMeasurement[] = [];
   for (const sighting of sightings) {
     const track = state.tracks.get(sighting.difference.satellite);
     if (track) phases.push(phaseOf(sighting, track));
   }
-  const kept = updateWithoutSlips(state.kalman, phases, (trusted) => restart(state, state.clock, trusted));
+  // Nothing tests a lone phase. If it is the last of many, it has more likely passed the stations' tests by chance.
+  const candidates = phases.length === 1 && trackedBefore > 2 ? [] : phases;
+  const kept = updateWithoutSlips(state.kalman, candidates, (trusted) => restart(state, state.clock, trusted));
   for (const phase of phases) if (!kept.includes(phase)) dropTrack(state, phase.sighting.difference.satellite);
   return kept.length > 0;
 }
@@ -194,13 +196,14 @@ function whyNoStart(view: CommonView, referenceSatellites: number): string {
 /** Takes one epoch. A string in place of the residuals says why the clock has no value at it. */
 export function estimate(state: EstimatorState, view: CommonView): Residuals[] | string {
   const { kalman, sites, tracks } = state;
+  const trackedBefore = view.differences.filter(({ satellite }) => tracks.has(satellite)).length;
   advance(state, view);
   const states = [state.clock, ...sites.troposphere, ...sites.positions[0], ...sites.positions[1]];
   const sightings = view.differences.map((difference) => ({
     difference,
     shared: { states, partials: [1, ...sitePartials(sites, view, difference)] },
   }));
-  const carried = carryByPhase(state, sightings);
+  const carried = carryByPhase(state, sightings, trackedBefore);
 
   for (const name of new Set([view.reference, ...view.signals.keys()])) {
     const isReference = name === view.reference;

@@ -68,6 +68,12 @@ const SURVEY_START_SIGMA_M = 10;
 const SURVEY_TOLERANCE_M = 0.2;
 const SURVEY_SIGMAS = 4;
 
+/**
+ * What antenna patterns and other unmodelled errors add to a position's sigma on real pairs. With no fixed end they
+ * shift both stations alike, which the clock offset hardly feels.
+ */
+const POSITION_FLOOR_M = { oneEstimated: 0.03, bothEstimated: 0.6 };
+
 function positionCorrection({ kalman, sites }: EstimatorState, end: number): { byM: Vector; sigmaM: number } {
   const [x, y, z] = sites.positions[end];
   const sigmaM = Math.sqrt(kalman.variance(x) + kalman.variance(y) + kalman.variance(z));
@@ -198,7 +204,9 @@ export class LinkFilter {
     const positions = view.stations.flatMap((station, end) => {
       if (estimator.sites.positions[end].length === 0) return [];
       const { byM, sigmaM } = positionCorrection(estimator, end);
-      return [{ station: station.name, positionM: add(station.positionM, byM), sigmaM }];
+      const floorM = POSITION_FLOOR_M[view.stations[1 - end].positionSigmaM > 0 ? 'bothEstimated' : 'oneEstimated'];
+      const positionM = add(station.positionM, byM);
+      return [{ station: station.name, positionM, sigmaM: Math.sqrt(square(sigmaM) + square(floorM)) }];
     });
     const sky = this.used.map(({ difference: { satellite, directions, orbit }, codeM, phaseM }) => ({
       satellite,
