@@ -40,7 +40,7 @@ describe.skipIf(!hasRealData)('two nodes replay OPEC and TLSE through mosquitto'
   });
 
   test('kill -9 of either node and of the broker in mid-replay costs no epoch and changes no number', async () => {
-    let broker = await startMosquitto();
+    const broker = await startMosquitto();
     const configs = { opec: configOf('opec', broker.url, 300), tlse: configOf('tlse', broker.url, 300) };
     const nodes = { opec: runNode(configs.opec), tlse: runNode(configs.tlse) };
     const logs = () => nodes.opec.log + nodes.tlse.log;
@@ -51,7 +51,7 @@ describe.skipIf(!hasRealData)('two nodes replay OPEC and TLSE through mosquitto'
     await progress('opec');
     await broker.kill();
     await until(() => nodes.opec.log.includes('connection refused'));
-    broker = await startMosquitto({ port: broker.port });
+    await startMosquitto({ port: broker.port });
     // TLSE's file is the shorter, so it goes first.
     for (const name of ['tlse', 'opec'] as const) {
       await progress(name);

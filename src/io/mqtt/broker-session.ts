@@ -118,7 +118,8 @@ export class BrokerSession {
     });
     limitPacketSize(client.stream, MAX_MESSAGE_BYTES);
     client.subscribe([...filters], { qos: 0 }, (error) => {
-      if (error) return client.connected ? end('refuses the subscriptions; check its ACL') : undefined;
+      if (error && client.connected) end('refuses the subscriptions; check its ACL');
+      if (error) return;
       this.client = client;
       this.connections++;
       this.window = Math.min(client.serverProperties?.receiveMaximum ?? Infinity, MAX_UNACKNOWLEDGED);

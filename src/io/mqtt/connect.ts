@@ -87,9 +87,10 @@ function attempt(url: string, options: IClientOptions, signal: AbortSignal | und
     const settle = (error?: Error): void => {
       client.off('close', hangUp).off('error', settle);
       signal?.removeEventListener('abort', hangUp);
-      if (!error) return resolve(client);
-      client.end(true);
-      reject(error);
+      if (error) {
+        client.end(true);
+        reject(error);
+      } else resolve(client);
     };
     const hangUp = (): void => settle(new Hangup('closed the connection before the login; check the scheme and port'));
     client.once('connect', () => settle());

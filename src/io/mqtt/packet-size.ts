@@ -1,10 +1,10 @@
-import type { Duplex } from 'node:stream';
+type Stream = NodeJS.EventEmitter & { destroy(): unknown };
 
 /**
  * Ends a connection at the header of a packet that is too long. MQTT 3.1.1 allows 256 MiB, has no way to ask for
  * less, and its parsers hold a whole packet in memory. Call it between packets, on a stream that another reads.
  */
-export function limitPacketSize(stream: Duplex, maxBytes: number): void {
+export function limitPacketSize(stream: Stream, maxBytes: number): void {
   let bodyBytesLeft = 0;
   let headerBytes = 0;
   let length = 0;

@@ -25,8 +25,8 @@ const RATE_WINDOW_MS = 30_000;
 export class LiveReceiver implements Receiver {
   private readonly decoder: StreamDecoder;
   private portProblem: string | undefined;
-  /** When the present run of bytes began. Undefined while none come. */
-  private flowingSinceMs: number | undefined;
+  /** When the first and the last bytes came since the port was opened. */
+  private flow: { firstMs: number; lastMs: number } | undefined;
   private frames = { count: 0, atMs: -Infinity };
   private observed: { gpsSeconds: number | undefined; atMs: number } = { gpsSeconds: undefined, atMs: -Infinity };
   private rateMarks = [{ bytes: 0, atMs: performance.now() }];
@@ -48,7 +48,7 @@ export class LiveReceiver implements Receiver {
     const { bytes, skippedBytes, damagedFrames, protocols, messages } = this.decoder.statistics;
     return {
       source: this.settings.port,
-      state: this.flowingSinceMs === undefined ? 'waiting' : 'receiving',
+      state: this.flow ? 'receiving' : 'waiting',
       problem: this.portProblem ?? this.contentProblem(),
       gps_seconds: this.observed.gpsSeconds,
       protocols: [...protocols],
@@ -81,13 +81,14 @@ export class LiveReceiver implements Receiver {
         const chunk = await port.read();
         silenceTimer.refresh();
         this.portProblem = undefined;
-        this.flowingSinceMs ??= performance.now();
+        const lastMs = performance.now();
+        this.flow = { firstMs: this.flow?.firstMs ?? lastMs, lastMs };
         yield chunk;
       }
     } catch (error) {
       this.portProblem = silence ?? `lost the receiver's port ${name}: ${messageOf(error)}`;
     } finally {
-      this.flowingSinceMs = undefined;
+      this.flow = undefined;
       clearTimeout(silenceTimer);
       signal.removeEventListener('abort', close);
       await port.close();
@@ -106,12 +107,11 @@ export class LiveReceiver implements Receiver {
   /** Bytes come, but not the ones that a link needs. */
   private contentProblem(): string | undefined {
     const { port, baud, silenceS } = this.settings;
-    const nowMs = performance.now();
+    const { flow } = this;
+    if (!flow) return undefined;
     const count = [...this.decoder.statistics.messages.values()].reduce((sum, one) => sum + one, 0);
-    if (count > this.frames.count) this.frames = { count, atMs: nowMs };
-    const isLongAgo = (atMs: number): boolean => nowMs - Math.max(atMs, this.flowingSinceMs ?? nowMs) > silenceS * 1000;
-    // Twice the time, so that a receiver which stops altogether is called silent and nothing else.
-    if (!isLongAgo(this.observed.atMs + silenceS * 1000) && this.observed.gpsSeconds !== undefined) return undefined;
+    if (count > this.frames.count) this.frames = { count, atMs: flow.lastMs };
+    const isLongAgo = (atMs: number): boolean => flow.lastMs - Math.max(atMs, flow.firstMs) > silenceS * 1000;
     if (isLongAgo(this.frames.atMs)) {
       const remedy = port.startsWith('tcp://') ? 'its output settings' : `that it sends at ${baud} baud`;
       return `the receiver on ${port} sends no SBF, UBX, Unicore or RTCM 3; check ${remedy}`;

@@ -29,7 +29,7 @@ export function hostTime(): string {
 }
 
 function lossText({ count, first, last }: Loss): string {
-  const offsets = `${count} ${count === 1 ? 'offset' : 'offsets'} against ${first.peer}`;
+  const offsets = `${count} ${count === 1 ? 'offset' : 'offsets'}`;
   return `${offsets} from ${first.time} to ${last.time} did not reach the broker; the CSV files have them`;
 }
 
@@ -127,7 +127,7 @@ export class Publisher {
   /** For a node that stops: only the log can still tell of what is left. */
   abandon(): void {
     for (const offset of this.offsets.abandon()) this.noteLoss(offset);
-    for (const { text } of this.takeLosses()) this.log.warning(text);
+    for (const [peer, loss] of this.losses) this.log.warning(`link to ${peer}: ${lossText(loss)}`);
   }
 
   private noteLoss(last: OffsetMessage): void {

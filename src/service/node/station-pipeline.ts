@@ -50,7 +50,10 @@ export class StationPipeline {
     if (gpsSeconds !== undefined) {
       await orbitFiles?.advanceTo(gpsSeconds);
       this.observedGpsSeconds = gpsSeconds;
-      if (gpsSeconds <= this.replayedGpsSeconds) return orbits.forgetBefore(gpsSeconds);
+      if (gpsSeconds <= this.replayedGpsSeconds) {
+        orbits.forgetBefore(gpsSeconds);
+        return;
+      }
     }
     const reduction = this.station.push(record);
     if (reduction) {

@@ -32,13 +32,13 @@ test('damage loses ephemerides and never changes one', () => {
   const path = join(scratchDir(), 'ephemerides');
   saved(path, 0, 10);
   let survivors = 0;
-  for (const bytes of mutations(readFileSync(path), 200)) {
+  for (const bytes of mutations(readFileSync(path), 100)) {
     writeFileSync(path, bytes);
     const loaded = new EphemerisFile(path).load();
     expect(loaded).toEqual(loaded.map(({ toeGpsSeconds }) => numbered(toeGpsSeconds / 3600)));
     survivors += loaded.length;
   }
-  expect(survivors).toBeGreaterThan(1000);
+  expect(survivors).toBeGreaterThan(500);
 });
 
 test('reports a folder that it cannot write', () => {

@@ -1,0 +1,85 @@
+import { expect, test } from 'vitest';
+import { formatUtc } from '../../../src/gnss/time.js';
+import { MAX_QUEUED_OFFSETS, Publisher } from '../../../src/service/node/publisher.js';
+import type { OffsetMessage } from '../../../src/wire/messages.js';
+import { Topics } from '../../../src/wire/topics.js';
+
+const offsetAt = (gps_seconds: number) => ({ time: formatUtc(gps_seconds), gps_seconds, peer: 'b' }) as OffsetMessage;
+
+/** With a broker that answers only when the test says so. */
+function setUp() {
+  const unanswered: { message; onAnswer }[] = [];
+  const taken = [];
+  const warnings: string[] = [];
+  const session = {
+    connected: false,
+    window: 20,
+    deliver: ({ payload }, onAnswer) => unanswered.push({ message: JSON.parse(payload), onAnswer }),
+  };
+  const publisher = new Publisher(session, new Topics(), 'a', { info() {}, warning: (text) => warnings.push(text) });
+  const answerAll = (accept = true) => {
+    for (let next; (next = unanswered.shift()); next.onAnswer(accept)) if (accept) taken.push(next.message);
+  };
+  const connect = () => {
+    unanswered.length = 0;
+    session.connected = true;
+    publisher.resume();
+  };
+  return { publisher, unanswered, taken, warnings, answerAll, connect };
+}
+
+test('holds a bounded number of offsets for an absent broker, and names the ones it dropped', () => {
+  const { publisher, taken, answerAll, connect } = setUp();
+  for (let n = 0; n < MAX_QUEUED_OFFSETS + 3; n++) publisher.offset(offsetAt(30 * n));
+  expect(publisher.queuedOffsets).toBe(MAX_QUEUED_OFFSETS);
+  connect();
+  answerAll();
+  expect(taken).toHaveLength(MAX_QUEUED_OFFSETS);
+  expect(taken.every(({ gps_seconds }, n) => gps_seconds === 30 * (n + 3))).toBe(true);
+  expect(publisher.takeLosses()).toEqual([
+    {
+      kind: 'offsets-dropped',
+      peer: 'b',
+      text: '3 offsets from 1980-01-06T00:00:00Z to 1980-01-06T00:01:00Z did not reach the broker; the CSV files have them',
+    },
+  ]);
+  expect([publisher.droppedOffsets, publisher.takeLosses()]).toEqual([3, []]);
+});
+
+test("keeps within the broker's window, and sends again in order what a broken connection left unanswered", () => {
+  const { publisher, unanswered, taken, answerAll, connect } = setUp();
+  connect();
+  const offsets = Array.from({ length: 50 }, (_, n) => offsetAt(n));
+  offsets.forEach((offset) => publisher.offset(offset));
+  expect(unanswered.length).toBeLessThan(20);
+  connect();
+  answerAll();
+  expect(taken).toEqual(offsets);
+});
+
+test('counts refused offsets, and logs those that are left at a stop', () => {
+  const { publisher, warnings, answerAll, connect } = setUp();
+  connect();
+  publisher.offset(offsetAt(0));
+  answerAll(false);
+  publisher.offset(offsetAt(30));
+  publisher.abandon();
+  expect(warnings).toEqual([expect.stringMatching(/^link to b: 2 offsets from .* did not reach the broker/)]);
+});
+
+test('publishes the status at once for news, soon for progress, and seldom for counters', () => {
+  const { publisher, taken, answerAll, connect } = setUp();
+  connect();
+  const offer = (nowMs: number, gps_seconds: number, problem?: string) => {
+    const links = [{ problem, offset: { gps_seconds, state: 'locked' } }];
+    publisher.status({ uptime_s: nowMs / 1000, station: {}, receiver: { bytes: nowMs }, links } as never, nowMs);
+    answerAll();
+  };
+  offer(0, 0);
+  offer(1000, 30);
+  offer(2000, 30);
+  offer(2500, 30, 'b is offline');
+  offer(20_000, 30, 'b is offline');
+  offer(33_000, 30, 'b is offline');
+  expect(taken.map(({ uptime_s }) => uptime_s)).toEqual([0, 2, 2.5, 33]);
+});
