@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { vi } from 'vitest';
 import { formatUtc } from '../../src/gnss/time.js';
 import { OFFSET_CSV_HEADER, offsetCsvRow } from '../../src/wire/offset-csv.js';
 import { scratchDir } from '../support/cli.js';
@@ -41,4 +42,16 @@ export function filesOf(...contents: (string | Uint8Array)[]) {
     writeFileSync(join(dir, String(index)), content);
     return join(dir, String(index));
   });
+}
+
+/** Runs a command that prints through the console in this process, which is much cheaper than starting one. */
+export async function printedBy(command, args: string[]) {
+  const spies = (['log', 'error'] as const).map((name) => vi.spyOn(console, name).mockImplementation(() => undefined));
+  try {
+    await command.parseAsync(args, { from: 'user' });
+    const [stdout, stderr] = spies.map((spy) => spy.mock.calls.map((call) => `${call[0]}\n`).join(''));
+    return { stdout, stderr };
+  } finally {
+    for (const spy of spies) spy.mockRestore();
+  }
 }

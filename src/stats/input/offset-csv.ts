@@ -56,14 +56,15 @@ export class OffsetCsvReader {
   constructor(private readonly rows: OffsetRows) {}
 
   read(line: Line): void {
-    if (!this.readLikeLast(line)) this.readText(line.text());
+    // Whatever stands above the header is a title.
+    if (!this.header) this.readHeader(line.text());
+    else if (!this.readLikeLast(line, this.header)) this.readText(line.text(), this.header);
   }
 
-  private readLikeLast(line: Line): boolean {
-    const { header, likeLast, rows } = this;
-    if (!header || !likeLast?.matches(line)) return false;
+  private readLikeLast(line: Line, { places }: Header): boolean {
+    const { likeLast, rows } = this;
+    if (!likeLast?.matches(line)) return false;
     const { numbers } = likeLast;
-    const { places } = header;
     const gpsSeconds = numbers[places.gps_seconds];
     const offsetNs = numbers[places.offset_ns];
     if (!isEpoch(gpsSeconds) || !isOffset(offsetNs)) return false;
@@ -72,23 +73,23 @@ export class OffsetCsvReader {
     return true;
   }
 
-  private readText(line: string): void {
-    // Whatever stands above the header is a title.
-    if (!this.header) return this.readHeader(line);
-    const { delimiter, places, leastFields, mostFields } = this.header;
-    const fields = splitFields(line, delimiter);
-    const complete = fields.length >= leastFields;
-    const offsetNs = complete ? decimalNumber(fields[places.offset_ns]) : NaN;
-    if (Number.isNaN(offsetNs) || line.startsWith('#')) {
-      if (/^\s*#|^[\s,;|"]*$/.test(line)) return;
-      // Files that were joined repeat the header.
-      if (headerOf(line)) return this.readHeader(line);
+  private readText(line: string, header: Header): void {
+    if (/^\s*#|^[\s,;|"]*$/.test(line)) return;
+    // Files that were joined repeat the header.
+    if (headerOf(line)) {
+      this.readHeader(line);
+      return;
     }
-    if (!complete || (fields.length > mostFields && fields.slice(mostFields).join('').trim() !== '')) {
+    const { delimiter, places, leastFields, mostFields } = header;
+    const fields = splitFields(line, delimiter);
+    if (
+      fields.length < leastFields ||
+      (fields.length > mostFields && fields.slice(mostFields).join('').trim() !== '')
+    ) {
       throw new DataError(`${fields.length} fields, where the header has ${mostFields}`);
     }
-    this.readRow(fields, places, offsetNs);
-    this.likeLast = new LikeRows(this.header, fields);
+    this.readRow(fields, places);
+    this.likeLast = new LikeRows(header, fields);
   }
 
   private readHeader(line: string): void {
@@ -99,14 +100,14 @@ export class OffsetCsvReader {
     }
   }
 
-  private readRow(fields: readonly string[], places: Header['places'], offsetNs: number): void {
+  private readRow(fields: readonly string[], places: Header['places']): void {
     const column = (name: Column, parse: (field: string) => number): number => {
       const place = places[name];
       const value = place < 0 ? 0 : parse(fields[place]);
       if (!Number.isFinite(value)) throw new DataError(`${name} cannot be ${quotedField(fields[place])}`);
       return value;
     };
-    checkOffset(fields, places, offsetNs);
+    const offsetNs = offsetOf(fields, places);
     const gpsSeconds = epochOf(fields, places);
     const sigmaNs = places.sigma_ns < 0 ? NaN : column('sigma_ns', decimalNumber);
     const status = {
@@ -134,8 +135,9 @@ export class OffsetCsvReader {
   }
 }
 
-function checkOffset(fields: readonly string[], places: Header['places'], offsetNs: number): void {
+function offsetOf(fields: readonly string[], places: Header['places']): number {
   const field = fields[places.offset_ns];
+  const offsetNs = decimalNumber(field);
   if (!isOffset(offsetNs)) throw new DataError(`offset_ns cannot be ${quotedField(field)}`);
   if (hasLostDigits(field)) throw lostDigits('offset_ns', field);
   if (field.includes(',') && !field.includes('.') && places.sigma_ns >= 0 && fields[places.sigma_ns].includes('.')) {
@@ -143,6 +145,7 @@ function checkOffset(fields: readonly string[], places: Header['places'], offset
       `offset_ns ${quotedField(field)} has a comma where sigma_ns has a point; use the original file`,
     );
   }
+  return offsetNs;
 }
 
 /** The `time` column stands in where `gps_seconds` is missing or a spreadsheet has rounded it. */

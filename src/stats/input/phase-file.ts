@@ -48,11 +48,19 @@ export class PhaseFileReader {
   read(line: Line): void {
     if (this.readPlain(line)) return;
     const text = line.text();
-    if (COMMENT.test(text)) return this.readComment(text);
+    if (COMMENT.test(text)) this.readComment(text);
+    else this.readText(text, line);
+  }
+
+  private readText(text: string, line: Line): void {
     const fields = this.split(text.replace(/\s#\s.*/, '').trim());
     while (fields.length > (this.columns ?? 1) && fields.at(-1)?.trim() === '') fields.pop();
     if (this.columns === undefined) {
-      if (Number.isNaN(decimalNumber(fields[0])) && !GAP.test(fields[0])) return this.readTitle(text);
+      if (Number.isNaN(decimalNumber(fields[0])) && !GAP.test(fields[0])) {
+        this.lastTitle = text;
+        this.readComment(text);
+        return;
+      }
       this.start(fields.length);
       // The same line in two overlapping files must give the same bits.
       if (this.readPlain(line)) return;
@@ -103,11 +111,6 @@ export class PhaseFileReader {
       );
     }
     this.columns = columns;
-  }
-
-  private readTitle(line: string): void {
-    this.lastTitle = line;
-    this.readComment(line);
   }
 
   private readComment(line: string): void {

@@ -1,7 +1,8 @@
 import { parse } from 'smol-toml';
 import { expect, test } from 'vitest';
-import { csvOf, filesOf, messages } from '../../stats/support.js';
-import { pcvd } from '../../support/cli.js';
+import { command } from '../../../src/cli/commands/calibrate.js';
+import { ConfigError, DataError } from '../../../src/gnss/errors.js';
+import { csvOf, filesOf, messages, printedBy } from '../../stats/support.js';
 
 /** A run that reads 5 ns, give or take 0.1, after a start that is far off and across a millisecond jump. */
 const run = (fields = {}) =>
@@ -17,7 +18,7 @@ const config = (name, delays) => `[station]\nname = "${name}"\nblq = "elsewhere.
 
 async function calibrate(csv, configs: string[] = [], options: string[] = []) {
   const [path, ...paths] = filesOf(csv, ...configs);
-  const result = await pcvd(['calibrate', path, ...options, ...paths.flatMap((file) => ['--config', file])]);
+  const result = await printedBy(command, [path, ...options, ...paths.flatMap((file) => ['--config', file])]);
   const tables = result.stdout.split('\n\n').slice(1);
   return { ...result, delays: tables.map((text) => parse(text).station['delays']) };
 }
@@ -59,21 +60,33 @@ test('keeps a calibrated node as the reference, and allows for a cable delay tha
 });
 
 test.each([
-  ['two clocks', csvOf(messages(400)), [], 65, /scatters by 3.5 ns/],
-  ['no lock', run({ state: 'converging' }), [], 65, /never locked/],
-  ['one row', csvOf(messages(1)), [], 65, /too few rows/],
-  ['a change of delays', csvOf(messages(20, (index) => ({ calibrated: index > 5 }))), [], 65, /changed during the run/],
-  ['a stranger', run(), [config('gamg', 'internal_ns = {}')], 78, /the run is of xia6 and usud, not of gamg/],
-  ['a misspelt key', run(), [config('xia6', 'internal_ns = {}\ncable = 5')], 78, /station.delays.cable: unknown key/],
+  ['two clocks', csvOf(messages(400)), [], DataError, /scatters by 3.5 ns/],
+  ['no lock', run({ state: 'converging' }), [], DataError, /never locked/],
+  ['one row', csvOf(messages(1)), [], DataError, /too few rows/],
+  [
+    'a change of delays',
+    csvOf(messages(20, (index) => ({ calibrated: index > 5 }))),
+    [],
+    DataError,
+    /changed during the run/,
+  ],
+  ['a stranger', run(), [config('gamg', 'internal_ns = {}')], ConfigError, /the run is of xia6 and usud, not of gamg/],
+  [
+    'a misspelt key',
+    run(),
+    [config('xia6', 'internal_ns = {}\ncable = 5')],
+    ConfigError,
+    /station.delays.cable: unknown key/,
+  ],
   [
     'files that were edited since',
     run(),
     ['xia6', 'usud'].map((name) => config(name, 'internal_ns = { B1I = 1, B3I = 1 }')),
-    65,
+    DataError,
     /as they were then/,
   ],
-])('refuses %s in one line', async (_, csv, configs, status, message) => {
-  const result = await calibrate(csv, configs);
-  expect(result).toMatchObject({ status, stdout: '', stderr: expect.stringMatching(/^pcvd: .*\n$/) });
-  expect(result.stderr).toMatch(message);
+])('refuses %s', async (_, csv, configs, kind, message) => {
+  const failure = await calibrate(csv, configs).catch((error) => error);
+  expect(failure).toBeInstanceOf(kind);
+  expect(failure.message).toMatch(message);
 });

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { csvOf, filesOf, messages } from '../../stats/support.js';
+import { command as stability } from '../../../src/cli/commands/stability.js';
+import { csvOf, filesOf, messages, printedBy } from '../../stats/support.js';
 import { pcvd } from '../../support/cli.js';
 
 /** A true zero, a millisecond jump, a gap of two epochs and a discontinuity. */
@@ -25,9 +26,8 @@ test.each([
   expect(rows.map((row) => row.at(-1))).toEqual(expectedS);
   if (format === 'stable32') expect(rows[3][0]).toBeCloseTo(61394.25 + 90 / 86400, 8);
 
-  const [original, exported] = await Promise.all(
-    [path, `${path}.out`].map((file) => pcvd(['stability', file, '--csv'])),
-  );
+  const original = await printedBy(stability, [path, '--csv']);
+  const exported = await printedBy(stability, [`${path}.out`, '--csv']);
   expect(original.stdout).toMatch(/^30,/m);
   expect(exported.stdout).toBe(original.stdout);
 });

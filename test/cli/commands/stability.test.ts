@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { csvOf, filesOf, messages } from '../../stats/support.js';
+import { command } from '../../../src/cli/commands/stability.js';
+import { csvOf, filesOf, messages, printedBy } from '../../stats/support.js';
 import { parseCsv, pcvd } from '../../support/cli.js';
 import { dataPath, hasRealData } from '../../support/data.js';
 
@@ -20,7 +21,7 @@ test('prints the table and the frequency offset, and draws them', async () => {
 
 test('a constant offset has deviations of zero and an empty plot', async () => {
   const [path] = filesOf(csvOf(messages(8, () => ({ offset_ns: 5 }))));
-  const { stdout } = await pcvd(['stability', path, '--csv', '--plot', `${path}.svg`]);
+  const { stdout } = await printedBy(command, [path, '--csv', '--plot', `${path}.svg`]);
   expect(parseCsv(stdout).map((row) => Object.values(row).map(Number))).toEqual([
     [30, 0, 0, 0, 0],
     [60, 0, 0, 0, 0],
@@ -41,7 +42,7 @@ test('a fault is one line with its exit code, and an input is never overwritten'
 
 describe.skipIf(!hasRealData)('on a file of Stable32', () => {
   test('gives its figures', async () => {
-    const { stdout } = await pcvd(['stability', dataPath('stability/PHASE.DAT'), '--tau0', '1', '--csv']);
+    const { stdout } = await printedBy(command, [dataPath('stability/PHASE.DAT'), '--tau0', '1', '--csv']);
     const last = Object.entries(parseCsv(stdout).at(-1)!).map(([name, value]) => [
       name,
       Number(Number(value).toPrecision(5)),
