@@ -4,13 +4,13 @@ import { BDT_LAG_S, fromCalendar, leapSecondsAt, type GpsTime } from '../gnss/ti
 import { SPACE, ZERO, type Line } from './line.js';
 
 export const LABEL_COLUMN = 60;
+const LABEL_END = 80;
 const TAI_LEAD_S = 19;
 const FREE_TEXT_LABEL = /(COMMENT|MARKER NAME|REC # \/ TYPE \/ VERS|ANT # \/ TYPE|TYPE \/ SERIAL NO)$/;
 
 /** A header line's label. After free text it may stand off its column, as some writers pad characters and some bytes. */
 export function labelOf(line: Line): string {
-  const tail = line.text(LABEL_COLUMN);
-  return FREE_TEXT_LABEL.exec(line.text(LABEL_COLUMN - 10))?.[0] ?? tail.trim();
+  return FREE_TEXT_LABEL.exec(line.text(LABEL_COLUMN - 10))?.[0] ?? line.text(LABEL_COLUMN, LABEL_END).trim();
 }
 
 /** The text before a header line's label, in which columns count characters. */

@@ -18,7 +18,7 @@ export interface ParserOutput<Item> {
 }
 
 /** A file format. It reads for as long as there are lines. */
-export type Grammar<Item> = (output: ParserOutput<Item>) => LineReader<never>;
+type Grammar<Item> = (output: ParserOutput<Item>) => LineReader<never>;
 
 export function endsInHeader(last: Line): never {
   return last.fail('the file ends inside its header');

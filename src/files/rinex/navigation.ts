@@ -3,7 +3,7 @@ import type { Ephemeris, EphemerisMessage } from '../../gnss/ephemeris.js';
 import type { GnssRecord } from '../../gnss/records.js';
 import { systemOf, type SatelliteId } from '../../gnss/satellites.js';
 import { BDT_LAG_S, nearestCongruent, SECONDS_PER_WEEK } from '../../gnss/time.js';
-import { dateAt, labelOf, satelliteAt, systemLetterAt, type DateColumns } from '../fields.js';
+import { dateAt, LABEL_COLUMN, labelOf, satelliteAt, systemLetterAt, type DateColumns } from '../fields.js';
 import type { Line } from '../line.js';
 import { endsInHeader, nextFilledLine, TextParser, type LineReader, type ParserOutput } from '../text-parser.js';
 
@@ -56,7 +56,7 @@ function* readNavigation(output: ParserOutput<GnssRecord>): LineReader<never> {
   for (;;) {
     output.atEnd = undefined;
     let line = yield;
-    if (line.char(60) === 'R' && labelOf(line) === 'RINEX VERSION / TYPE') {
+    if (line.char(LABEL_COLUMN) === 'R' && labelOf(line) === 'RINEX VERSION / TYPE') {
       output.atEnd = endsInHeader;
       header = yield* readHeader(line);
       continue;

@@ -90,5 +90,5 @@ function bodyReader(builder: EpochBuilder): BodyReader {
 }
 
 function opensHeader(line: Line): boolean {
-  return line.char(line.length - 1) === 'E' && /^C?RINEX VERS/.test(labelOf(line));
+  return 'CR'.includes(line.char(LABEL_COLUMN)) && /^C?RINEX VERS/.test(labelOf(line));
 }

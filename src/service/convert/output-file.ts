@@ -1,4 +1,4 @@
-import { createWriteStream } from 'node:fs';
+import { createWriteStream, type WriteStream } from 'node:fs';
 import { mkdtemp, open, realpath, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
@@ -62,9 +62,10 @@ export class OutputFile {
     const { path, target } = this;
     const partial = target === undefined ? undefined : `${target}.${process.pid}.partial`;
     try {
-      if (path === STANDARD_OUTPUT) return await pipeline(contents, process.stdout, { end: false });
-      const file = createWriteStream(partial ?? path, { flush: partial !== undefined });
-      await (path.endsWith('.gz') ? pipeline(contents, createGzip(), file) : pipeline(contents, file));
+      const file = (): WriteStream => createWriteStream(partial ?? path, { flush: partial !== undefined });
+      if (path === STANDARD_OUTPUT) await pipeline(contents, process.stdout, { end: false });
+      else if (path.endsWith('.gz')) await pipeline(contents, createGzip(), file());
+      else await pipeline(contents, file());
       if (partial !== undefined && target !== undefined) await rename(partial, target);
     } catch (error) {
       if (partial !== undefined) await rm(partial, { force: true });

@@ -5,6 +5,7 @@ import type { GnssRecord, SiteInfo } from '../../gnss/records.js';
 import { SYSTEM_NAMES, systemOf, SYSTEMS, type SatelliteId } from '../../gnss/satellites.js';
 import { describeSpan, secondOf, widen, type Span } from '../../io/inputs/dates.js';
 import type { InputFile, ReadOptions } from '../../io/inputs/input-file.js';
+import { PROTOCOL_LABELS } from '../../receivers/protocol.js';
 
 const LABEL_WIDTH = 16;
 
@@ -13,9 +14,8 @@ export async function summarise(file: InputFile, options: ReadOptions): Promise<
   const tally = new Tally();
   for await (const records of file.records(options)) for (const record of records) tally.add(record);
   const { statistics, packings } = file;
-  const kind = statistics
-    ? `a capture of ${[...statistics.protocols].join(', ').toUpperCase()}`
-    : FORMAT_NAMES[file.format];
+  const protocols = [...(statistics?.protocols ?? [])].map((protocol) => PROTOCOL_LABELS[protocol]);
+  const kind = statistics ? `a capture of ${protocols.join(' and ')}` : FORMAT_NAMES[file.format];
   const rows = tally.rows();
   if (statistics) {
     const messages = [...statistics.messages].sort(([a], [b]) => (a < b ? -1 : 1));

@@ -187,6 +187,7 @@ describe('files as users have them', () => {
     ['CRLF', V2.replaceAll('\n', '\r\n'), V2],
     ['CR', V2.replaceAll('\n', '\r'), V2],
     ['padded lines', V2.replace(/^.*\n/gm, (line) => `${line.slice(0, -1).padEnd(80)}\n`), V2],
+    ['text past a label', V3.replace('VERSION / TYPE', '$& Zürich'), V3],
     ['no last line end', V3.trimEnd(), V3],
     ['blank lines and a DOS end mark', `\n${V3.replaceAll('\n>', '\n\n>')}\n\n\x1a`, V3],
     ['a comment padded by characters', withHeader(V3, headerLine(comment, 'COMMENT')), V3],
