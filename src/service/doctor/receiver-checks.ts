@@ -141,15 +141,15 @@ export function checkReception(config: Config, port: string, heard: Reception): 
   if (Object.keys(heard.messages).length === 0) return [checkSilence(port, baud, heard)];
   const stream = [
     checkFrames(port, heard.messages, heard.damagedFrames),
-    ...heard.notices.map((text) => warn('receiver', ...causeAndRemedy(text, SET_UP))),
+    // Steering has a check of its own.
+    ...heard.notices
+      .filter((text) => !text.includes('steer'))
+      .map((text) => warn('receiver', ...causeAndRemedy(text, SET_UP))),
   ];
   if (heard.satellites === undefined) {
-    return [...stream, fail('messages', 'no observations arrived', `check the antenna; ${SET_UP}`)];
-  }
-  if (heard.satellites === 0) {
     return [
       ...stream,
-      fail('messages', 'the observations hold no satellite', 'check the antenna, its power and its view of the sky'),
+      fail('messages', 'no observations arrived', `check the antenna, its power and its view of the sky; ${SET_UP}`),
     ];
   }
   return [
