@@ -8,7 +8,7 @@ import { gunzip } from './gunzip.js';
 /** Real observation and orbit files shrink by a factor of 3 to 20. */
 const MAX_COMPRESSION_RATIO = 200;
 /** Below this size any ratio is harmless. */
-const RATIO_GRACE_BYTES = 1 << 22;
+const RATIO_GRACE_BYTES = 1 << 20;
 /** Browsers and web servers sometimes compress a compressed file again. */
 const MAX_PACKINGS = 2;
 const CHUNK_BYTES = 1 << 16;
@@ -54,9 +54,10 @@ export async function openContents(
   const file = await open(path);
   let bytesRead = 0;
   async function* stored(): Chunks {
-    for (;;) {
-      const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
-      const { bytesRead: length } = await file.read(chunk, 0, CHUNK_BYTES, null);
+    // The first reads are short, so that a file is soon recognised and a wild compression ratio soon shows.
+    for (let size = HEAD_BYTES; ; size = Math.min(2 * size, CHUNK_BYTES)) {
+      const chunk = Buffer.allocUnsafe(size);
+      const { bytesRead: length } = await file.read(chunk, 0, size, null);
       if (length === 0) return;
       bytesRead += length;
       yield chunk.subarray(0, length);

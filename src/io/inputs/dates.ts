@@ -6,6 +6,8 @@ import type { InputFile, ReadOptions } from './input-file.js';
 
 /** A capture that has named no week in this many bytes is taken to name none. */
 const MAX_UNDATED_BYTES = 1 << 22;
+/** Navigation files often hold a few records that are weeks old. */
+const DATE_VOTES = 25;
 
 export interface Span {
   readonly firstGpsSeconds: number;
@@ -53,14 +55,15 @@ export async function firstSecondOf(file: InputFile, nearGpsSeconds: number | un
 /** A date near the start of the first of these files that has one of its own. */
 export async function dateFrom(files: readonly InputFile[]): Promise<number | undefined> {
   for (const file of files) {
+    const times: number[] = [];
     for await (const records of file.records({ onNotice: () => undefined, undated: true })) {
-      const times = records.flatMap((record) =>
-        record.kind === 'ephemeris' ? record.ephemeris.toeGpsSeconds : (secondOf(record) ?? []),
-      );
-      // Navigation files often hold a few records that are weeks old.
-      if (times.length > 0) return Math.round(median(times));
-      if (file.isCapture && file.bytesRead > MAX_UNDATED_BYTES) break;
+      for (const record of records) {
+        const gpsSeconds = record.kind === 'ephemeris' ? record.ephemeris.toeGpsSeconds : secondOf(record);
+        if (gpsSeconds !== undefined) times.push(gpsSeconds);
+      }
+      if (times.length >= DATE_VOTES || (file.isCapture && file.bytesRead > MAX_UNDATED_BYTES)) break;
     }
+    if (times.length > 0) return Math.round(median(times));
   }
   return undefined;
 }
