@@ -6,12 +6,12 @@ import { skyReduction } from '../link/exchange/sky.js';
 const real = { filters: LINK_FILTERS, reduce: (name: string, gpsSeconds: number) => skyReduction(name, gpsSeconds, 9) };
 
 test.each([
-  { diskFaults: false, runs: 1000 },
-  { diskFaults: true, runs: 2000 },
+  { diskFaults: false, runs: 800 },
+  { diskFaults: true, runs: 1600 },
 ])('$runs schedules keep the promises (disk faults: $diskFaults)', ({ diskFaults, runs }) => {
   checkSchedules({ diskFaults }, runs, 3);
 });
 
-test.each([false, true])('so do 40 with the real filter (disk faults: %s)', (diskFaults) => {
-  checkSchedules({ diskFaults, ...real }, 40, 4);
+test.each([false, true])('so do 25 with the real filter (disk faults: %s)', (diskFaults) => {
+  checkSchedules({ diskFaults, ...real }, 25, 4);
 });

@@ -1,4 +1,5 @@
 import type { Mark } from '../../wire/sync.js';
+import { COMPARISON_RESULTS, LAST_RETRY_MS } from './limits.js';
 
 const MARKS_KEPT = 128;
 
@@ -11,7 +12,14 @@ export class DigestLog {
   /** The peer's, for an epoch that this node has not reached. */
   private awaited: Mark | undefined;
 
-  constructor(last?: Mark) {
+  private readonly resultsPerComparison: number;
+  /** The newest mark as a tick first saw it, and how long after the one before. */
+  private pace: { mark?: Mark; seenMs?: number; gapMs: number } = { gapMs: 0 };
+
+  /** `random` spreads the comparisons of a node's links over the epochs. */
+  constructor(random: bigint, last?: Mark) {
+    const { least, most } = COMPARISON_RESULTS;
+    this.resultsPerComparison = least + (Number(random >> 32n) % (most - least + 1));
     this.marks = last ? [last] : [];
   }
 
@@ -19,8 +27,15 @@ export class DigestLog {
     return this.marks.at(-1);
   }
 
-  get isAgreed(): boolean {
-    return this.last?.gpsSeconds === this.agreedGpsSeconds;
+  /** Call at each tick. Due for a round's first result, after every few, and for the last before a pause. */
+  isComparisonDue(nowMs: number): boolean {
+    const { last, agreedGpsSeconds } = this;
+    if (this.pace.mark !== last) this.pace = { mark: last, seenMs: nowMs, gapMs: nowMs - (this.pace.seenMs ?? nowMs) };
+    if (last?.gpsSeconds === agreedGpsSeconds) return false;
+    const { seenMs = nowMs, gapMs } = this.pace;
+    const isPause = nowMs - seenMs >= 2 * Math.min(gapMs, LAST_RETRY_MS);
+    const earlier = this.marks.at(-this.resultsPerComparison);
+    return agreedGpsSeconds === undefined || isPause || (earlier?.gpsSeconds ?? 0) > agreedGpsSeconds;
   }
 
   addOwn(mark: Mark): void {

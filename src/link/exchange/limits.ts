@@ -17,6 +17,9 @@ export const LAST_RETRY_MS = 30_000;
 /** A name counts as shared for this long after the last proof. It spans several retries. */
 export const NAME_CLASH_MS = 100_000;
 
+/** Each comparison of digests costs two signed messages, so it waits for a few results. */
+export const COMPARISON_RESULTS = { least: 4, most: 9 };
+
 /** A link is saved when either is reached. A restart solves the epochs since then again. */
 export const CHECKPOINT_MS = 600_000;
 export const CHECKPOINT_EPOCHS = 1000;

@@ -94,7 +94,7 @@ export class Link {
 
   tick(nowMs: number): void {
     const round = this.running(nowMs);
-    const isUnproved = round !== undefined && this.view.comparesDigests && !round.digests.isAgreed;
+    const isUnproved = round !== undefined && this.view.comparesDigests && round.digests.isComparisonDue(nowMs);
     const isWaiting = !round || round.needsPackets || !this.agreement.offer?.settled || isUnproved || this.isInDoubt;
     if (this.retry.isDue(isWaiting, nowMs)) this.ask(nowMs);
   }
@@ -165,12 +165,13 @@ export class Link {
     if (message.reply) this.takeReply(message.reply, round, nowMs);
   }
 
-  private take({ entry, packet }: Arrival, nowMs: number): Refusal | undefined {
+  private take(arrival: Arrival, nowMs: number): Refusal | undefined {
+    const { entry, packet } = arrival;
     const { agreement, view, node } = this;
     if (agreement.offer && packet.stream !== agreement.offer.peerStream) return 'stream';
     const ownGpsSeconds = node.own.newestGpsSeconds;
     if (ownGpsSeconds > 0 && entry.gpsSeconds > ownGpsSeconds + MAX_FUTURE_S) return 'future';
-    const verdict = agreement.pairedOffer === NONE ? 'added' : agreement.round?.peerQueue.add(entry);
+    const verdict = agreement.pairedOffer === NONE ? 'added' : agreement.round?.addPeers(arrival);
     if (verdict === 'replayed' || verdict === 'conflict') return verdict;
     view.notePacket(packet, nowMs);
     return verdict === 'backlog' ? verdict : undefined;

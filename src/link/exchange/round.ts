@@ -8,6 +8,7 @@ import type { LinkOutcome } from '../filter/link-filter.js';
 import { offsetMessage } from '../offset-message.js';
 import type { Filter, NodeContext } from './context.js';
 import { DigestLog } from './digest-log.js';
+import type { Arrival } from './inbound.js';
 import { PacketQueue } from './packet-queue.js';
 import type { Entry } from './storage.js';
 
@@ -27,6 +28,8 @@ export class Round {
   readonly peerQueue: PacketQueue;
   readonly digests: DigestLog;
   private readonly ownQueue: PacketQueue;
+  /** The peer's latest packets, so that those which are solved at once are decoded once. */
+  private arrivals: Arrival[] = [];
   private ends: readonly End[];
 
   /** Throws if the checkpoint is unsound. */
@@ -41,7 +44,7 @@ export class Round {
     this.ends = start.ends;
     this.ownQueue = new PacketQueue(start.ownAnchor);
     this.peerQueue = new PacketQueue(start.peerAnchor);
-    this.digests = new DigestLog(start.mark);
+    this.digests = new DigestLog(node.randomId(), start.mark);
   }
 
   /** This station has an epoch that only the peer's packets can decide. */
@@ -53,6 +56,11 @@ export class Round {
   get ownLossGpsSeconds(): number | undefined {
     const isStuck = !this.ownQueue.next(this.done) && this.peerQueue.next(this.done) !== undefined;
     return isStuck && this.ownQueue.first ? this.ownQueue.first.gpsSeconds - 1 : undefined;
+  }
+
+  addPeers(arrival: Arrival): ReturnType<PacketQueue['add']> {
+    if (this.arrivals.push(arrival) > MAX_REPLY_PACKETS) this.arrivals.shift();
+    return this.peerQueue.add(arrival.entry);
   }
 
   /** Solves every epoch that both streams are known to be complete up to. */
@@ -73,6 +81,7 @@ export class Round {
         break;
       }
     }
+    this.arrivals = this.arrivals.slice(-1);
     // Keeps the anchors current.
     for (const queue of [this.ownQueue, this.peerQueue]) queue.next(this.done);
     return results;
@@ -115,7 +124,8 @@ export class Round {
 
   private solve(own: Entry, peers: Entry): LinkOutcome {
     try {
-      const packets = [this.node.own.decode(own), decodePacket(peers.bytes)];
+      const arrival = this.arrivals.find(({ entry }) => entry === peers);
+      const packets = [this.node.own.decode(own), arrival?.packet ?? decodePacket(peers.bytes)];
       const [first, second] = (this.isFirst ? packets : packets.reverse()).map((packet, end): Packet => ({
         ...packet,
         stream: BigInt(this.ends[end].label),

@@ -25,7 +25,7 @@ function expectComplete(world: World, a: SimNode, b: SimNode) {
 }
 
 function expectAgreedAt(index: number, world: World, ...nodes: SimNode[]) {
-  world.pass(5000);
+  world.pass(65_000);
   for (const { link } of nodes) expect(link).toMatchObject({ state: 'running', agreedGpsSeconds: epoch(index) });
   expect(world.violations).toEqual([]);
 }
@@ -68,10 +68,21 @@ describe('an undisturbed link', () => {
 
   test('falls silent once a replay has ended and the digests are compared', () => {
     const { world, a, b } = running();
-    expectAgreedAt(19, world, a, b);
+    world.pass(5000);
+    expect([a.link.agreedGpsSeconds, b.link.agreedGpsSeconds]).toEqual([epoch(19), epoch(19)]);
     const count = world.history.length;
     world.pass(600_000);
     expect(world.history.length).toBe(count);
+  });
+
+  test('compares digests every few epochs in live service', () => {
+    const { world, a } = running();
+    const { syncSent } = a.status.counters;
+    for (let index = 20; index < 60; index++) {
+      world.live(index, index + 1, 30_000);
+      expect(a.link.agreedGpsSeconds).toBeGreaterThanOrEqual(epoch(index - 10));
+    }
+    expect(a.status.counters.syncSent - syncSent).toBeLessThan(20);
   });
 
   test('pairs stations whose intervals differ and that have gaps', () => {
