@@ -1,21 +1,16 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, writeFileSync } from 'node:fs';
-import { connect, createServer, type AddressInfo } from 'node:net';
+import { connect } from 'node:net';
 import { join } from 'node:path';
 import mqtt, { type IClientOptions } from 'mqtt';
 import { onTestFinished } from 'vitest';
 import { EmbeddedBroker, type BrokerSettings } from '../../src/io/mqtt/embedded-broker.js';
+import { freePort } from '../../src/service/demo/simulated-port.js';
 import { scratchDir } from './cli.js';
 import { until } from './until.js';
 
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
-}
+export { freePort };
 
 /** The product's own broker on loopback, in this process, until the test ends. */
 export async function startBroker(settings: Partial<BrokerSettings> = {}) {
