@@ -1,5 +1,6 @@
 /** Parsers for the option values that several commands take. */
 import { InvalidArgumentError } from 'commander';
+import { parseSystems, type System } from '../gnss/satellites.js';
 import { GPS_EPOCH_UNIX_S } from '../gnss/time.js';
 
 export function numberFrom(low: number, high: number, whole = false): (text: string) => number {
@@ -17,4 +18,10 @@ export function parseDate(text: string): number {
   // Date.parse takes 30 February for a day in March.
   if (gpsSeconds >= 0 && new Date(unixMs).toISOString().startsWith(text)) return gpsSeconds;
   throw new InvalidArgumentError('Give a date from 1980-01-06 on, as YYYY-MM-DD.');
+}
+
+export function parseSystemList(text: string): System[] {
+  const systems = parseSystems(text.toUpperCase());
+  if (!systems) throw new InvalidArgumentError('Use C for BeiDou, G for GPS and E for Galileo, each at most once.');
+  return systems;
 }

@@ -1,7 +1,7 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { UsageError } from '../../gnss/errors.js';
 import { isOnEarth } from '../../gnss/geodesy.js';
-import { parseSystems, SYSTEMS, type System } from '../../gnss/satellites.js';
+import { SYSTEMS, type System } from '../../gnss/satellites.js';
 import { pairNamed, SIGNAL_PAIRS, type SignalPair } from '../../gnss/signals.js';
 import type { Vector } from '../../gnss/vector.js';
 import { readAntennas, readOceanLoading } from '../../io/inputs/calibrations.js';
@@ -15,7 +15,7 @@ import {
   type Model,
 } from '../../station/settings.js';
 import { OFFSET_CSV_HEADER, offsetCsvRow } from '../../wire/offset-csv.js';
-import { numberFrom, parseDate } from '../arguments.js';
+import { numberFrom, parseDate, parseSystemList } from '../arguments.js';
 import { Progress } from '../progress.js';
 
 type EndOptions<End extends string> = Record<End, string[]> &
@@ -45,12 +45,6 @@ function parsePosition(text: string): Vector {
 function parseName(text: string): string {
   if (STATION_NAME.test(text)) return text;
   throw new InvalidArgumentError('Use up to 32 lower-case letters, digits, - and _.');
-}
-
-function parseSystemList(text: string): System[] {
-  const systems = parseSystems(text.toUpperCase());
-  if (!systems) throw new InvalidArgumentError('Use C for BeiDou, G for GPS and E for Galileo, each at most once.');
-  return systems;
 }
 
 function collectPair(text: string, earlier: SignalPair[] = []): SignalPair[] {

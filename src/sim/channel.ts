@@ -1,0 +1,72 @@
+/** One signal of one satellite in one receiver: its ambiguity and errors. The sizes are fitted to real pairs. */
+import { METRES_PER_NS } from '../gnss/constants.js';
+import type { SatelliteId } from '../gnss/satellites.js';
+import type { Signal } from '../gnss/signals.js';
+import { colouredNoise, Random } from './random.js';
+import type { Site } from './sites.js';
+import { share, type World } from './world.js';
+
+/** On each frequency, in the zenith. */
+const CODE = { whiteM: 0.145, multipathM: 0.105, timeS: 150 };
+const PHASE = { whiteM: 0.001, multipathM: 0.0011, timeS: 200 };
+/** The errors grow as the sine of the elevation to this power. */
+const ELEVATION_POWER = -0.6;
+/** Lasting code errors of each satellite: by make of receiver, by antenna, and in the satellite itself. */
+const BIAS_M = { make: 0.07, antenna: 0.05, satellite: 1.5 };
+const MEAN_TIME_BETWEEN_SLIPS_S = 86_400;
+
+export class Channel {
+  private readonly own: Random;
+  private readonly codeMultipath: () => number;
+  private readonly phaseMultipath: () => number;
+  private readonly codeBiasM: number;
+  private ambiguityCycles = 0;
+  private lossOfLock = false;
+
+  constructor(
+    private readonly world: World,
+    site: Site,
+    satellite: SatelliteId,
+    readonly signal: Signal,
+  ) {
+    const random = (owner: string): Random => new Random(world.seed, `${owner} ${satellite} ${signal.name}`);
+    const antenna = random(`antenna ${site.antenna}`);
+    const lastingM = BIAS_M.make * random(`make ${site.make}`).gaussian() + BIAS_M.antenna * antenna.gaussian();
+    const delayM =
+      (site.delaysNs?.[signal.name] ?? 0) * METRES_PER_NS + BIAS_M.satellite * random('satellite').gaussian();
+    this.codeBiasM = delayM + share(world, 'code-biases') * lastingM;
+    this.codeMultipath = colouredNoise(antenna, world.intervalS, CODE.timeS);
+    this.phaseMultipath = colouredNoise(antenna, world.intervalS, PHASE.timeS);
+    this.own = random(`receiver ${site.name}`);
+  }
+
+  acquire(): void {
+    this.ambiguityCycles = 40 * (this.own.uniform() - 0.5);
+    this.lossOfLock = true;
+  }
+
+  /** To be called once for each epoch at which the satellite is in view, also if nothing is recorded. */
+  errors(sinElevation: number): { codeM: number; phaseCycles: number } {
+    const { world, own } = this;
+    if (own.uniform() < (share(world, 'slips') * world.intervalS) / MEAN_TIME_BETWEEN_SLIPS_S) {
+      this.ambiguityCycles += Math.ceil(5 * own.uniform()) * (own.uniform() < 0.5 ? -1 : 1);
+      this.lossOfLock ||= own.uniform() < 0.5;
+    }
+    const growth = sinElevation ** ELEVATION_POWER;
+    const errorM = (sizes: typeof CODE, multipath: number): number =>
+      growth *
+      (share(world, 'noise') * sizes.whiteM * own.gaussian() +
+        share(world, 'multipath') * sizes.multipathM * multipath);
+    return {
+      codeM: this.codeBiasM + errorM(CODE, this.codeMultipath()),
+      phaseCycles: this.ambiguityCycles + errorM(PHASE, this.phaseMultipath()) / this.signal.wavelengthM,
+    };
+  }
+
+  /** Whether lock was lost since this was last asked. */
+  takeLossOfLock(): boolean {
+    const { lossOfLock } = this;
+    this.lossOfLock = false;
+    return lossOfLock;
+  }
+}

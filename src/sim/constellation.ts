@@ -1,0 +1,119 @@
+/** The true orbits: Walker constellations on precessing ellipses. Written apart from src/orbits, which they test. */
+import { EARTH_GM_M3_PER_S2, EARTH_RATE_RAD_PER_S } from '../gnss/constants.js';
+import { RADIANS_PER_DEGREE } from '../gnss/geodesy.js';
+import { satelliteId, type SatelliteId, type System } from '../gnss/satellites.js';
+import { fromCalendar } from '../gnss/time.js';
+import type { Vector } from '../gnss/vector.js';
+import { Random } from './random.js';
+import type { World } from './world.js';
+
+/** Angles are at the world's start. */
+export interface TrueOrbit {
+  readonly satellite: SatelliteId;
+  readonly axisM: number;
+  readonly eccentricity: number;
+  readonly inclinationRad: number;
+  readonly perigeeRad: number;
+  readonly meanAnomalyRad: number;
+  readonly meanMotionRadPerS: number;
+  /** The Earth-fixed longitude of the ascending node. */
+  readonly nodeRad: number;
+  readonly nodeRadPerS: number;
+  readonly clockS: number;
+  readonly clockDriftSPerS: number;
+}
+
+interface Shell {
+  readonly system: System;
+  readonly prns: readonly number[];
+  readonly planes: number;
+  readonly axisM: number;
+  readonly maxEccentricity: number;
+  /** Inertial, from the Earth's flattening. */
+  readonly precessionRadPerS: number;
+}
+
+const NEW_PRN_PLAN_GPS_SECONDS = fromCalendar({ year: 2026, month: 4, day: 22, hour: 0, minute: 0, second: 0 }).seconds;
+const INCLINATION_RAD = 55 * RADIANS_PER_DEGREE;
+const IGSO_LONGITUDE_RAD = 118 * RADIANS_PER_DEGREE;
+export const MIN_IGSO_AXIS_M = 4e7;
+
+function range(first: number, last: number): number[] {
+  return Array.from({ length: last - first + 1 }, (_, index) => first + index);
+}
+
+function shells({ startGpsSeconds }: World): Shell[] {
+  const isNewPlan = startGpsSeconds >= NEW_PRN_PLAN_GPS_SECONDS;
+  const meo = [...range(19, 30), ...range(32, 37), 41, 42, 44, ...(isNewPlan ? [38, 39, 40] : [43, 45, 46])];
+  const igso = isNewPlan ? [6, 7, 8] : [38, 39, 40];
+  return [
+    { system: 'C', prns: meo, planes: 3, axisM: 27_906_100, maxEccentricity: 0.001, precessionRadPerS: -6.7e-9 },
+    { system: 'C', prns: igso, planes: 3, axisM: 42_164_200, maxEccentricity: 0.003, precessionRadPerS: -1.8e-9 },
+    { system: 'G', prns: range(1, 30), planes: 6, axisM: 26_559_700, maxEccentricity: 0.02, precessionRadPerS: -8e-9 },
+    {
+      system: 'E',
+      prns: range(1, 24),
+      planes: 3,
+      axisM: 29_599_800,
+      maxEccentricity: 5e-4,
+      precessionRadPerS: -5.4e-9,
+    },
+  ];
+}
+
+/** The GEO that sends PPP-B2b, under the PRN plan of the world's date. */
+export function b2bSender({ startGpsSeconds }: World): SatelliteId {
+  return startGpsSeconds >= NEW_PRN_PLAN_GPS_SECONDS ? 'C02' : 'C60';
+}
+
+function orbitsOf(world: World, shell: Shell): TrueOrbit[] {
+  const { system, prns, planes, axisM } = shell;
+  const turnRad = 2 * Math.PI;
+  const phaseRad = new Random(world.seed, `shell ${axisM}`).angleRad();
+  return prns.flatMap((prn, index) => {
+    const satellite = satelliteId(system, prn);
+    if (!satellite) return [];
+    const random = new Random(world.seed, `orbit ${satellite}`);
+    const planeRad = phaseRad + (turnRad * (index % planes)) / planes;
+    // The IGSOs follow each other along one figure of eight.
+    const argumentRad = axisM > MIN_IGSO_AXIS_M ? IGSO_LONGITUDE_RAD - planeRad : (turnRad * index) / prns.length;
+    const perigeeRad = random.angleRad();
+    return {
+      satellite,
+      axisM,
+      eccentricity: shell.maxEccentricity * random.uniform(),
+      inclinationRad: INCLINATION_RAD + 0.01 * random.gaussian(),
+      perigeeRad,
+      meanAnomalyRad: argumentRad - perigeeRad,
+      meanMotionRadPerS: Math.sqrt(EARTH_GM_M3_PER_S2 / axisM ** 3),
+      nodeRad: planeRad,
+      nodeRadPerS: shell.precessionRadPerS - EARTH_RATE_RAD_PER_S,
+      clockS: 8e-4 * (random.uniform() - 0.5),
+      clockDriftSPerS: 2e-11 * (random.uniform() - 0.5),
+    };
+  });
+}
+
+export function constellation(world: World): TrueOrbit[] {
+  return shells(world).flatMap((shell) => (world.systems.includes(shell.system) ? orbitsOf(world, shell) : []));
+}
+
+/** Earth-fixed, at `wholeS + offsetS` after the world's start. */
+export function truePositionM(orbit: TrueOrbit, wholeS: number, offsetS: number): Vector {
+  const { axisM, eccentricity, meanMotionRadPerS, nodeRadPerS } = orbit;
+  const meanRad = orbit.meanAnomalyRad + meanMotionRadPerS * wholeS + meanMotionRadPerS * offsetS;
+  let anomalyRad = meanRad;
+  for (let errorRad = eccentricity; errorRad > 1e-13; errorRad *= eccentricity) {
+    anomalyRad = meanRad + eccentricity * Math.sin(anomalyRad);
+  }
+  const turn = (a: number, b: number, angleRad: number): [number, number] => {
+    const [cos, sin] = [Math.cos(angleRad), Math.sin(angleRad)];
+    return [a * cos - b * sin, a * sin + b * cos];
+  };
+  const towardPerigeeM = axisM * (Math.cos(anomalyRad) - eccentricity);
+  const acrossM = axisM * Math.sqrt(1 - eccentricity * eccentricity) * Math.sin(anomalyRad);
+  const [towardNodeM, upPlaneM] = turn(towardPerigeeM, acrossM, orbit.perigeeRad);
+  const [equatorialM, z] = turn(upPlaneM, 0, orbit.inclinationRad);
+  const [x, y] = turn(towardNodeM, equatorialM, orbit.nodeRad + nodeRadPerS * wholeS + nodeRadPerS * offsetS);
+  return [x, y, z];
+}

@@ -1,0 +1,44 @@
+/** Two simulated receivers under one sky. */
+import { SimulatedReceiver, type SimulatedEpoch } from './receiver.js';
+import { PAPER_SITES, type Site } from './sites.js';
+import { simulatedSky, type Sky } from './sky.js';
+import type { World } from './world.js';
+
+/** 2026-06-01 00:00:00 GPS time. */
+export const DEFAULT_WORLD: World = { seed: 1, startGpsSeconds: 1_464_307_200, intervalS: 30, systems: ['C'] };
+
+export interface LinkEpoch {
+  readonly gpsSeconds: number;
+  readonly ends: readonly [SimulatedEpoch, SimulatedEpoch];
+  /** The first clock minus the second, without equipment delays. */
+  readonly trueOffsetNs: number;
+}
+
+export class Simulation {
+  readonly world: World;
+  private readonly receivers: readonly [SimulatedReceiver, SimulatedReceiver];
+
+  /** By default the paper's longest link, 2,646 km. */
+  constructor(
+    world: Partial<World> = {},
+    readonly sites: readonly [Site, Site] = [PAPER_SITES.xia6, PAPER_SITES.usud],
+    sky?: Sky,
+  ) {
+    this.world = { ...DEFAULT_WORLD, ...world };
+    const shared = sky ?? simulatedSky(this.world);
+    this.receivers = [
+      new SimulatedReceiver(this.world, shared, sites[0]),
+      new SimulatedReceiver(this.world, shared, sites[1]),
+    ];
+  }
+
+  next(): LinkEpoch {
+    const ends = [this.receivers[0].next(), this.receivers[1].next()] as const;
+    return { gpsSeconds: ends[0].gpsSeconds, ends, trueOffsetNs: ends[0].clockNs - ends[1].clockNs };
+  }
+
+  /** The next epochs, for this long. */
+  *run(durationS: number): Generator<LinkEpoch> {
+    for (let elapsedS = 0; elapsedS < durationS; elapsedS += this.world.intervalS) yield this.next();
+  }
+}
