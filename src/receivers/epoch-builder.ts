@@ -1,6 +1,7 @@
 /** Measurements to observation epochs: each epoch once, and from one source, since two may differ in clock and ambiguities. */
-import type { ObservationEpoch, SignalObservation } from '../gnss/observations.js';
+import type { ObservationEpoch, SatelliteObservation, SignalObservation } from '../gnss/observations.js';
 import type { SatelliteId } from '../gnss/satellites.js';
+import type { TrackingCode } from '../gnss/signals.js';
 import { secondsBetween, type GpsTime } from '../gnss/time.js';
 import { LockHistory } from './lock-history.js';
 import type { MeasuredEpoch } from './measurements.js';
@@ -10,6 +11,14 @@ import { PROTOCOL_LABELS, type ProtocolName } from './protocol.js';
 const SAME_EPOCH_S = 0.025;
 /** Another source takes over once the one in use has been silent for longer than this. */
 const MAX_SILENCE_S = 301;
+
+/** A satellite, with its signals in the last epoch that had it. */
+interface Track {
+  readonly satellite: SatelliteId;
+  readonly locks: LockHistory;
+  epochNumber: number;
+  signals: SignalObservation[];
+}
 
 interface Source {
   readonly name: string;
@@ -29,8 +38,14 @@ function sourceOf({ protocol, stationId, clockSteered, time: lastTime }: Measure
   return { name, protocol, rank: clockSteered ? 2 : 1, lastTime };
 }
 
+function hasCode(signals: readonly SignalObservation[], code: TrackingCode): boolean {
+  for (const signal of signals) if (signal.code === code) return true;
+  return false;
+}
+
 export class EpochBuilder {
-  private readonly locks = new LockHistory();
+  private readonly tracks = new Map<SatelliteId, Track>();
+  private epochCount = 0;
   private source: Source | undefined;
 
   constructor(private readonly notice: (text: string) => void) {}
@@ -48,19 +63,37 @@ export class EpochBuilder {
     }
     if (codeSmoothed) this.notice('the receiver smooths its code with its phase; turn smoothing off for time transfer');
 
+    const satellites = this.bySatellite(epoch);
+    return satellites.length > 0 ? { time, satellites, clockSteered } : undefined;
+  }
+
+  private bySatellite({ time, measurements }: MeasuredEpoch): SatelliteObservation[] {
     const gpsSeconds = time.seconds + time.fraction;
-    const rows = new Map<SatelliteId, { satellite: SatelliteId; signals: SignalObservation[] }>();
-    for (const measurement of epoch.measurements) {
+    const epochNumber = ++this.epochCount;
+    const satellites: SatelliteObservation[] = [];
+    let track: Track | undefined;
+    for (const measurement of measurements) {
       const { satellite, code, rangeM, phaseCycles, dopplerHz, cn0DbHz } = measurement;
       if (rangeM === undefined && phaseCycles === undefined) continue;
-      let row = rows.get(satellite);
-      if (!row) rows.set(satellite, (row = { satellite, signals: [] }));
-      if (row.signals.some((signal) => signal.code === code)) continue;
-      const lossOfLock = phaseCycles !== undefined && this.locks.follow(measurement, gpsSeconds);
+      if (track?.satellite !== satellite) track = this.trackOf(satellite);
+      if (track.epochNumber === epochNumber && hasCode(track.signals, code)) continue;
+      const lossOfLock = phaseCycles !== undefined && track.locks.follow(measurement, gpsSeconds);
       const halfCycle = phaseCycles !== undefined && measurement.halfCycle;
-      row.signals.push({ code, rangeM, phaseCycles, dopplerHz, cn0DbHz, lossOfLock, halfCycle });
+      const signal = { code, rangeM, phaseCycles, dopplerHz, cn0DbHz, lossOfLock, halfCycle };
+      if (track.epochNumber === epochNumber) track.signals.push(signal);
+      else {
+        track.epochNumber = epochNumber;
+        satellites.push({ satellite, signals: (track.signals = [signal]) });
+      }
     }
-    return rows.size > 0 ? { time, satellites: [...rows.values()], clockSteered } : undefined;
+    return satellites;
+  }
+
+  private trackOf(satellite: SatelliteId): Track {
+    let track = this.tracks.get(satellite);
+    if (!track)
+      this.tracks.set(satellite, (track = { satellite, locks: new LockHistory(), epochNumber: 0, signals: [] }));
+    return track;
   }
 
   private admit(next: Source): boolean {
@@ -75,7 +108,7 @@ export class EpochBuilder {
       return false;
     }
     this.notice(`observations now come as ${next.name} in place of ${last.name}; every phase starts anew`);
-    this.locks.breakAll();
+    for (const { locks } of this.tracks.values()) locks.breakAll();
     this.source = next;
     return apartS > SAME_EPOCH_S;
   }

@@ -32,6 +32,8 @@ interface InnerSearch {
 
 export class FrameScanner {
   private readonly byFirstByte = new Array<Framing | undefined>(256).fill(undefined);
+  /** The same as flags, for the search that passes over every byte. */
+  private readonly isFirstByte: Uint8Array;
   private readonly buffer: Uint8Array;
   private start = 0;
   private end = 0;
@@ -44,6 +46,7 @@ export class FrameScanner {
     private readonly listener: ScanListener,
   ) {
     for (const framing of framings) this.byFirstByte[framing.firstByte] = framing;
+    this.isFirstByte = Uint8Array.from(this.byFirstByte, (framing) => (framing ? 1 : 0));
     this.buffer = new Uint8Array(4 * Math.max(...framings.map(({ maxBytes }) => maxBytes)));
   }
 
@@ -109,9 +112,9 @@ export class FrameScanner {
   }
 
   private nextStart(from: number, to: number): number {
-    const { buffer, byFirstByte } = this;
+    const { buffer, isFirstByte } = this;
     let at = from;
-    while (at < to && byFirstByte[buffer[at]] === undefined) at++;
+    while (at < to && isFirstByte[buffer[at]] === 0) at++;
     return at;
   }
 

@@ -1,5 +1,4 @@
 /** Loss of lock, from the lock times that receivers report. */
-import type { SatelliteId } from '../gnss/satellites.js';
 import type { TrackingCode } from '../gnss/signals.js';
 import type { Measurement } from './measurements.js';
 
@@ -14,40 +13,33 @@ interface Lock {
   gpsSeconds: number;
   minLockS: number;
   halfCycleSubtracted: boolean | undefined;
-  generation: number;
 }
 
+/** One satellite's signals, each as it was at its last phase. */
 export class LockHistory {
-  private readonly locks = new Map<SatelliteId, Lock[]>();
-  private generation = 0;
+  private readonly locks: Lock[] = [];
 
   /** Every phase seen so far will count as broken when it is next seen. */
   breakAll(): void {
-    this.generation++;
+    for (const lock of this.locks) lock.minLockS = Infinity;
   }
 
   /** Takes a measurement that has a phase. True if lock was lost since that signal's previous phase. */
-  follow(measurement: Measurement, gpsSeconds: number): boolean {
-    const { satellite, code, minLockS, maxLockS, halfCycleSubtracted } = measurement;
-    const { generation } = this;
-    let locks = this.locks.get(satellite);
-    if (!locks) this.locks.set(satellite, (locks = []));
-    const lock = locks.find((candidate) => candidate.code === code);
-    if (!lock) {
-      locks.push({ code, gpsSeconds, minLockS, halfCycleSubtracted, generation });
-      return maxLockS < FRESH_LOCK_S;
+  follow({ code, minLockS, maxLockS, halfCycleSubtracted }: Measurement, gpsSeconds: number): boolean {
+    for (const lock of this.locks) {
+      if (lock.code !== code) continue;
+      const elapsedS = gpsSeconds - lock.gpsSeconds;
+      const lost =
+        maxLockS <= lock.minLockS ||
+        maxLockS <= elapsedS ||
+        elapsedS < 0 ||
+        halfCycleSubtracted !== lock.halfCycleSubtracted;
+      lock.gpsSeconds = gpsSeconds;
+      lock.minLockS = minLockS;
+      lock.halfCycleSubtracted = halfCycleSubtracted;
+      return lost;
     }
-    const elapsedS = gpsSeconds - lock.gpsSeconds;
-    const lost =
-      maxLockS <= lock.minLockS ||
-      maxLockS <= elapsedS ||
-      elapsedS < 0 ||
-      halfCycleSubtracted !== lock.halfCycleSubtracted ||
-      generation !== lock.generation;
-    lock.gpsSeconds = gpsSeconds;
-    lock.minLockS = minLockS;
-    lock.halfCycleSubtracted = halfCycleSubtracted;
-    lock.generation = generation;
-    return lost;
+    this.locks.push({ code, gpsSeconds, minLockS, halfCycleSubtracted });
+    return maxLockS < FRESH_LOCK_S;
   }
 }

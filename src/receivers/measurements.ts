@@ -41,7 +41,7 @@ export function fromWeekMs(week: number, towMs: number): GpsTime | undefined {
   return gpsTime(week * SECONDS_PER_WEEK + Math.floor(towMs / 1000), (towMs % 1000) / 1000);
 }
 
-/** A floating-point field, which can hold anything. Zero stands for "not measured". */
+/** For a value that can be anything, NaN too. Zero stands for "not measured". */
 export function measured(value: number): number | undefined {
   return value !== 0 && Math.abs(value) < MAX_MAGNITUDE ? value : undefined;
 }

@@ -26,8 +26,8 @@ export interface Framing {
 
 /** Where a translator delivers. */
 export interface Output {
-  /** Counts a message under its name in the vendor's specification. */
-  count(protocol: ProtocolName, message: string): void;
+  /** Counts a message under its name or number in the vendor's specification. */
+  count(protocol: ProtocolName, message: string | number): void;
   epoch(epoch: MeasuredEpoch): void;
   record(record: GnssRecord): void;
   /** Each text reaches the user once. */

@@ -45,6 +45,13 @@ export class StreamDecoder {
   private readonly weeks: WeekFinder;
   /** Any garbage has bytes that start like a frame, so these count only once their protocol has shown itself. */
   private readonly suspectFrames = { sbf: 0, ubx: 0, unicore: 0, rtcm3: 0 };
+  /** Each full name is put together once: doing so for every frame costs more than its checksum. */
+  private readonly messageNames: Readonly<Record<ProtocolName, Map<string | number, string>>> = {
+    sbf: new Map(),
+    ubx: new Map(),
+    unicore: new Map(),
+    rtcm3: new Map(),
+  };
   private readonly noticed = new Set<string>();
   private readonly unreadable = { count: 0, advice: '' };
   private notices: string[] = [];
@@ -134,10 +141,13 @@ export class StreamDecoder {
     this.records.push(record);
   }
 
-  private count(protocol: ProtocolName, message: string): void {
+  private count(protocol: ProtocolName, message: string | number): void {
     const { messages } = this.statistics;
-    let name = `${PROTOCOL_LABELS[protocol]} ${message}`;
-    if (messages.size >= MAX_MESSAGE_NAMES && !messages.has(name)) name = 'others';
+    const names = this.messageNames[protocol];
+    if (!names.has(message) && messages.size < MAX_MESSAGE_NAMES) {
+      names.set(message, `${PROTOCOL_LABELS[protocol]} ${message}`);
+    }
+    const name = names.get(message) ?? 'others';
     messages.set(name, (messages.get(name) ?? 0) + 1);
   }
 

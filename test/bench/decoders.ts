@@ -3,7 +3,8 @@ import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { StreamDecoder } from '../../src/receivers/stream-decoder.js';
+// The built code, as users run it.
+import { StreamDecoder } from '../../dist/receivers/stream-decoder.js';
 import { hasRealData, readData } from '../support/data.js';
 
 const TARGET_BYTES = 20e6;

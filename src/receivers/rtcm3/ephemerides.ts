@@ -20,12 +20,11 @@ function elementsOf(
   gpsWeek: number,
   nowGpsSeconds: number | undefined,
 ): KeplerElements {
-  const stated = scaleKepler(system, raw, (gpsWeek + 0.5) * SECONDS_PER_WEEK);
-  if (nowGpsSeconds === undefined) return scaleKepler(system, raw, stated.toeGpsSeconds);
-  const nearestTurnS = Math.round(nowGpsSeconds / SECONDS_PER_WEEK) * SECONDS_PER_WEEK;
-  const atTurn = Math.abs(nowGpsSeconds - nearestTurnS) < SECONDS_PER_DAY / 4;
-  const bordersOnTurn = Math.abs((gpsWeek + 0.5) * SECONDS_PER_WEEK - nearestTurnS) < SECONDS_PER_WEEK;
-  return scaleKepler(system, raw, atTurn && bordersOnTurn ? nowGpsSeconds : stated.toeGpsSeconds);
+  const midWeekS = (gpsWeek + 0.5) * SECONDS_PER_WEEK;
+  const atTurn =
+    nowGpsSeconds !== undefined &&
+    Math.abs(Math.abs(nowGpsSeconds - midWeekS) - SECONDS_PER_WEEK / 2) < SECONDS_PER_DAY / 4;
+  return scaleKepler(system, raw, atTurn ? nowGpsSeconds : midWeekS);
 }
 
 /** `nearGpsSeconds` need only be right to nine years. */

@@ -30,24 +30,24 @@ function isSteered({ header }: MsmPart): boolean {
   return header.clockSteering === STEERED;
 }
 
-/** Steered and unsteered messages are on different clocks, so each kind makes an epoch of its own, unsteered first. */
-function measuredEpochs({ stationId, towMs, parts }: UndatedEpoch, gpsSeconds: number): MeasuredEpoch[] {
-  return [false, true].flatMap((steered) => {
-    const alike = parts.filter((part) => isSteered(part) === steered);
-    // Where a system comes in two types of MSM, the finer one counts.
-    const used = alike.filter(
-      (part) => !alike.some((other) => other.system === part.system && other.msmType > part.msmType),
-    );
-    if (used.length === 0) return [];
-    return {
-      protocol: 'rtcm3',
-      stationId,
-      time: gpsTime(gpsSeconds, (towMs % 1000) / 1000),
-      measurements: ([] as Measurement[]).concat(...used.map(({ measurements }) => measurements)),
-      clockSteered: steered || used[0].header.clockSteering === NOT_STEERED ? steered : undefined,
-      codeSmoothed: used.some(({ header }) => header.smoothingInterval !== 0),
-    };
-  });
+/** Of the parts that are steered, or of those that are not. */
+function measuredEpoch(epoch: UndatedEpoch, gpsSeconds: number, steered: boolean): MeasuredEpoch | undefined {
+  const alike = epoch.parts.filter((part) => isSteered(part) === steered);
+  if (alike.length === 0) return undefined;
+  // Where a system comes in two types of MSM, the finer one counts.
+  const used = alike.filter(
+    ({ system, msmType }) => !alike.some((other) => other.system === system && other.msmType > msmType),
+  );
+  const measurements: Measurement[] = [];
+  for (const part of used) for (const measurement of part.measurements) measurements.push(measurement);
+  return {
+    protocol: 'rtcm3',
+    stationId: epoch.stationId,
+    time: gpsTime(gpsSeconds, (epoch.towMs % 1000) / 1000),
+    measurements,
+    clockSteered: steered || used[0].header.clockSteering === NOT_STEERED ? steered : undefined,
+    codeSmoothed: used.some(({ header }) => header.smoothingInterval !== 0),
+  };
 }
 
 export class EpochAssembler {
@@ -105,7 +105,11 @@ export class EpochAssembler {
       const gpsSeconds = weeks.find(secondOfWeek) ?? (overdue ? weeks.assume(secondOfWeek) : undefined);
       if (gpsSeconds === undefined && !overdue) return;
       const [epoch] = waiting.splice(0, 1);
-      if (gpsSeconds !== undefined) measuredEpochs(epoch, gpsSeconds).forEach(this.deliver);
+      // Steered and unsteered messages are on different clocks, so each kind makes an epoch of its own.
+      for (const steered of [false, true]) {
+        const measured = gpsSeconds === undefined ? undefined : measuredEpoch(epoch, gpsSeconds, steered);
+        if (measured) this.deliver(measured);
+      }
     }
   }
 }

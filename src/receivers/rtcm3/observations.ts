@@ -1,12 +1,12 @@
-/** MSM cells to measurements. */
+/** An MSM's integers to measurements. */
 import { METRES_PER_MS } from '../../gnss/constants.js';
 import { satelliteId, type System } from '../../gnss/satellites.js';
 import type { Measurement } from '../measurements.js';
 import { signalTable } from '../signal-table.js';
-import type { MsmCell } from './msm.js';
+import { hasExtendedResolution, INVALID, type MsmData } from './msm.js';
 
 // prettier-ignore
-export const MSM_SIGNALS = {
+const MSM_SIGNALS = {
   G: signalTable('G', {
     2: '1C', 3: '1P', 4: '1W', 8: '2C', 9: '2P', 10: '2W', 15: '2S', 16: '2L', 17: '2X', 22: '5I', 23: '5Q', 24: '5X',
     30: '1S', 31: '1L', 32: '1X',
@@ -31,26 +31,39 @@ const EXTENDED_LOCK_S = Array.from({ length: 705 }, (_, indicator) => {
   return ((indicator - 32 * doublings) * 2 ** doublings) / 1000;
 });
 
-export function translateCells(system: System, msmType: number, cells: readonly MsmCell[]): Measurement[] {
-  const signals = MSM_SIGNALS[system];
-  const lockTimesS = msmType >= 6 ? EXTENDED_LOCK_S : STANDARD_LOCK_S;
+const STANDARD = { rangeMs: 2 ** -24, phaseMs: 2 ** -29, cnrDbHz: 1, lockTimesS: STANDARD_LOCK_S };
+const EXTENDED = { rangeMs: 2 ** -29, phaseMs: 2 ** -31, cnrDbHz: 2 ** -4, lockTimesS: EXTENDED_LOCK_S };
+
+const NO_ROUGH_RANGE = 255;
+
+export function translateMsm(system: System, msmType: number, data: MsmData): Measurement[] {
+  const signals = data.signals.map((place) => MSM_SIGNALS[system][place + 1]);
+  const satellites = data.satellites.map((place) => satelliteId(system, place + 1));
+  const { rangeMs, phaseMs, cnrDbHz, lockTimesS } = hasExtendedResolution(msmType) ? EXTENDED : STANDARD;
   const lastIndicator = lockTimesS.length - 1;
   const measurements: Measurement[] = [];
-  for (const cell of cells) {
-    const satellite = satelliteId(system, cell.satelliteId);
-    const signal = signals[cell.signalId];
-    if (!satellite || !signal) continue;
-    const { pseudorangeMs, phaseRangeMs, phaseRangeRateMps, lockTimeIndicator } = cell;
+  for (let cell = 0; cell < data.cells.length; cell++) {
+    const row = Math.floor(data.cells[cell] / signals.length);
+    const satellite = satellites[row];
+    const signal = signals[data.cells[cell] - row * signals.length];
+    if (!satellite || !signal || data.roughRangeMs[row] === NO_ROUGH_RANGE) continue;
+    const { code, cyclesPerM } = signal;
+    const roughMs = data.roughRangeMs[row] + data.roughRangeModulo[row] / 1024;
+    const range = data.finePseudorange[cell];
+    const phase = data.finePhaseRange[cell];
+    const hasRate =
+      cell < data.fineRate.length && data.fineRate[cell] !== INVALID && data.roughRateMps[row] !== INVALID;
+    const lock = data.lockTimeIndicator[cell];
     measurements.push({
       satellite,
-      code: signal.code,
-      rangeM: pseudorangeMs ? pseudorangeMs * METRES_PER_MS : undefined,
-      phaseCycles: phaseRangeMs ? phaseRangeMs * METRES_PER_MS * signal.cyclesPerM : undefined,
-      dopplerHz: phaseRangeRateMps ? -phaseRangeRateMps * signal.cyclesPerM : undefined,
-      cn0DbHz: cell.cnrDbHz,
-      halfCycle: cell.halfCycle,
-      minLockS: lockTimesS[Math.min(lockTimeIndicator, lastIndicator)],
-      maxLockS: lockTimeIndicator < lastIndicator ? lockTimesS[lockTimeIndicator + 1] : Infinity,
+      code,
+      rangeM: range === INVALID ? undefined : (roughMs + range * rangeMs) * METRES_PER_MS,
+      phaseCycles: phase === INVALID ? undefined : (roughMs + phase * phaseMs) * METRES_PER_MS * cyclesPerM,
+      dopplerHz: hasRate ? -(data.roughRateMps[row] + data.fineRate[cell] / 1e4) * cyclesPerM : undefined,
+      cn0DbHz: data.cnr[cell] === 0 ? undefined : data.cnr[cell] * cnrDbHz,
+      halfCycle: data.halfCycle[cell] === 1,
+      minLockS: lockTimesS[Math.min(lock, lastIndicator)],
+      maxLockS: lock < lastIndicator ? lockTimesS[lock + 1] : Infinity,
     });
   }
   return measurements;

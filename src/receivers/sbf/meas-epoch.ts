@@ -20,7 +20,8 @@ export interface Channel {
 
 export interface MeasEpoch {
   readonly commonFlags: number;
-  readonly satellites: readonly { readonly svid: number; readonly type1: Channel; readonly type2: Channel[] }[];
+  /** Each satellite's first channel is of type 1, and the others of type 2. */
+  readonly satellites: readonly { readonly svid: number; readonly channels: readonly Channel[] }[];
 }
 
 const FIRST_SUB_BLOCK = 20;
@@ -81,9 +82,9 @@ export function decodeMeasEpoch(block: Uint8Array): MeasEpoch {
     const n2 = block[at + 19];
     if (sb1Length < TYPE_1_BYTES || (n2 > 0 && sb2Length < TYPE_2_BYTES)) throw new MalformedFrame();
     expectBytes(block, at + sb1Length + n2 * sb2Length);
-    const type2: Channel[] = [];
-    satellites.push({ svid: block[at + 2], type1: decodeType1(view, at), type2 });
-    for (at += sb1Length; type2.length < n2; at += sb2Length) type2.push(decodeType2(view, at));
+    const channels = [decodeType1(view, at)];
+    satellites.push({ svid: block[at + 2], channels });
+    for (at += sb1Length; channels.length <= n2; at += sb2Length) channels.push(decodeType2(view, at));
   }
   return { commonFlags, satellites };
 }

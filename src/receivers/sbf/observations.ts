@@ -2,6 +2,7 @@
 import { systemOf, type SatelliteId } from '../../gnss/satellites.js';
 import type { GpsTime } from '../../gnss/time.js';
 import type { MeasuredEpoch, Measurement } from '../measurements.js';
+import type { SignalTable } from '../signal-table.js';
 import { satelliteOf, SBF_SIGNALS } from './identifiers.js';
 import type { Channel, MeasEpoch } from './meas-epoch.js';
 
@@ -16,8 +17,13 @@ export function isScrambled({ commonFlags }: MeasEpoch): boolean {
   return (commonFlags & SCRAMBLING) !== 0;
 }
 
-function measure(satellite: SatelliteId, channel: Channel, master: Channel, flags: number): Measurement | undefined {
-  const signals = SBF_SIGNALS[systemOf(satellite)];
+function measure(
+  satellite: SatelliteId,
+  signals: SignalTable,
+  channel: Channel,
+  master: Channel,
+  flags: number,
+): Measurement | undefined {
   const signal = signals[channel.signalNumber];
   // The phase is given relative to the code, so without the code there is nothing.
   if (!signal || channel.antenna !== 0 || master.codeMm === undefined || channel.codeMm === undefined) return undefined;
@@ -47,11 +53,12 @@ function measure(satellite: SatelliteId, channel: Channel, master: Channel, flag
 /** The main antenna's measurements. */
 export function translateMeasEpoch({ commonFlags, satellites }: MeasEpoch, time: GpsTime): MeasuredEpoch {
   const measurements: Measurement[] = [];
-  for (const { svid, type1, type2 } of satellites) {
+  for (const { svid, channels } of satellites) {
     const satellite = satelliteOf(svid);
     if (!satellite) continue;
-    for (const channel of [type1, ...type2]) {
-      const measurement = measure(satellite, channel, type1, commonFlags);
+    const signals = SBF_SIGNALS[systemOf(satellite)];
+    for (const channel of channels) {
+      const measurement = measure(satellite, signals, channel, channels[0], commonFlags);
       if (measurement) measurements.push(measurement);
     }
   }

@@ -30,7 +30,7 @@ export class SbfTranslator implements Translator {
   translate(block: Uint8Array): void {
     const { blockNumber, tow, wnc } = blocks.decodeHeader(block);
     const name = NAMES[blockNumber];
-    this.output.count('sbf', name ?? String(blockNumber));
+    this.output.count('sbf', name ?? blockNumber);
     const time = fromWeekMs(wnc, tow);
     if (name === 'ReceiverSetup') this.takeSetup(block);
     else if (name && time) this.takeTimed(name, block, time);

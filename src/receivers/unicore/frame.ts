@@ -28,7 +28,8 @@ export const UNICORE_BINARY_FRAMING: Framing = {
   firstByte: SYNC[0],
   maxBytes: 16_384,
   lengthAt(bytes, start, end) {
-    if (SYNC.some((byte, index) => start + index < end && bytes[start + index] !== byte)) return 'foreign';
+    if (end - start < SYNC.length) return 'incomplete';
+    if (bytes[start + 1] !== SYNC[1] || bytes[start + 2] !== SYNC[2]) return 'foreign';
     return end - start < 8 ? 'incomplete' : BINARY_HEADER_BYTES + uint16At(bytes, start + 6) + BINARY_CRC_BYTES;
   },
   checksumHolds: (bytes, start, end) =>
