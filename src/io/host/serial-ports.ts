@@ -39,18 +39,18 @@ function openFilesOf(processDir: string): string[] {
   });
 }
 
-/** Another process that has the port open. Only root sees those of other users. */
-export function holderOf(port: string): PortHolder | undefined {
+/** The other processes that have the port open. Only root sees those of other users. */
+export function holdersOf(port: string): PortHolder[] {
   const device = resolveIfPresent(port);
-  for (const entry of listIfPresent('/proc').filter((name) => /^\d+$/.test(name) && Number(name) !== process.pid)) {
+  const others = listIfPresent('/proc').filter((name) => /^\d+$/.test(name) && Number(name) !== process.pid);
+  return others.flatMap((entry) => {
     const files = openFilesOf(`/proc/${entry}`);
     // The maker of a pseudo-terminal, such as socat, keeps both ends open and reads only its own.
     const isMaker = device.startsWith('/dev/pts/') && files.some((file) => file.endsWith('/ptmx'));
-    if (!files.includes(device) || isMaker) continue;
+    if (!files.includes(device) || isMaker) return [];
     const [program, commandLine] = ['comm', 'cmdline'].map((name) => readIfPresent(`/proc/${entry}/${name}`) ?? '');
     return { pid: Number(entry), program: program.trim(), commandLine: commandLine.split('\0') };
-  }
-  return undefined;
+  });
 }
 
 /** TCP and a receiver's own USB port carry any amount, whatever rate is set. */

@@ -14,7 +14,8 @@ export interface KernelDevice {
   readonly assertFile: string;
 }
 
-const POLL_MS = 50;
+/** Shorter than the usual pulse of 100 ms, so that a spike at its end does not overwrite it. */
+const POLL_MS = 80;
 
 /**
  * The kernel keeps only the latest edge, so a thread of its own collects them while the event loop is busy.

@@ -3,7 +3,7 @@ import { accessSync, constants, existsSync, readdirSync, statfsSync, statSync } 
 import { dirname, join } from 'node:path';
 import { closedFolderOf, mayAccess, type Account } from '../../io/host/accounts.js';
 import { missingBootLines, type Board } from '../../io/host/boards.js';
-import { consoleOn, holderOf, listSerialPorts } from '../../io/host/serial-ports.js';
+import { consoleOn, holdersOf, listSerialPorts, type PortHolder } from '../../io/host/serial-ports.js';
 import { errorCodeOf, readIfPresent, resolveIfPresent } from '../../io/host/system-files.js';
 import type { Config } from '../config/schema.js';
 import { allowancesFor, filesOf, isHidden, UNIT_PATH } from '../setup/unit.js';
@@ -61,6 +61,19 @@ export function checkPermissions(config: Config, configPath: string, { account, 
     : [ok('permissions', `${whoIs(account)} can read the configuration and its files`)];
 }
 
+function checkHolder(port: string, { pid, program, commandLine }: PortHolder): Finding {
+  if (program.endsWith('getty')) {
+    const unit = `serial-getty@${resolveIfPresent(port).replace('/dev/', '')}`;
+    return fail('console', `a login prompt runs on ${port}`, `run \`sudo systemctl mask --now ${unit}\``);
+  }
+  if (commandLine.includes('run') && commandLine.some((word) => /pcvd|cli\/main\.js/.test(word))) {
+    const remedy = 'mend the broker first, or stop the node to have the receiver checked';
+    return warn('port', `a pcvd node (process ${pid}) has ${port}, but no status on the broker`, remedy);
+  }
+  const remedy = `stop and disable ${program}, or give it another of the receiver's ports`;
+  return fail('port', `${program} (process ${pid}) has ${port} open`, remedy);
+}
+
 /** What stands in the way of opening a serial port, found without opening it. */
 export function checkPort(port: string, { account, board, root }: Host): Finding[] {
   if (!existsSync(port)) {
@@ -87,21 +100,7 @@ export function checkPort(port: string, { account, board, root }: Host): Finding
       : 'run `sudo usermod -aG dialout $USER` and log in again';
     findings.push(fail('permissions', `${whoIs(account)} cannot open ${port}`, remedy));
   }
-  const holder = holderOf(port);
-  if (holder?.program.endsWith('getty')) {
-    const unit = `serial-getty@${resolveIfPresent(port).replace('/dev/', '')}`;
-    findings.push(fail('console', `a login prompt runs on ${port}`, `run \`sudo systemctl mask --now ${unit}\``));
-  } else if (
-    holder?.commandLine.includes('run') &&
-    holder.commandLine.some((word) => /pcvd|cli\/main\.js/.test(word))
-  ) {
-    const remedy = 'mend the broker first, or stop the node to have the receiver checked';
-    findings.push(warn('port', `a pcvd node (process ${holder.pid}) has ${port}, but no status on the broker`, remedy));
-  } else if (holder) {
-    const remedy = `stop and disable ${holder.program}, or give it another of the receiver's ports`;
-    findings.push(fail('port', `${holder.program} (process ${holder.pid}) has ${port} open`, remedy));
-  }
-  return findings;
+  return [...findings, ...holdersOf(port).map((holder) => checkHolder(port, holder))];
 }
 
 function isReadOnly(dir: string): boolean {

@@ -1,6 +1,6 @@
 /** Finds a receiver's baud rate and protocol by listening, and sends it commands. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { holderOf, hasBaudRate } from '../../io/host/serial-ports.js';
+import { hasBaudRate, holdersOf } from '../../io/host/serial-ports.js';
 import { openPort } from '../../io/receiver/open-port.js';
 import type { ProtocolName } from '../../receivers/protocol.js';
 import type { SetupCommand } from '../../receivers/setup.js';
@@ -41,7 +41,7 @@ async function hearAt(port: string, baud: number): Promise<Hearing> {
 /** Sends nothing. Tries the usual rates unless one is given. Throws if the port cannot be opened or is in use. */
 export async function probePort(port: string, baud: number | undefined): Promise<Hearing> {
   // Opening would change the rate under a program that does not lock its port.
-  const holder = holderOf(port);
+  const holder = port.startsWith('tcp://') ? undefined : holdersOf(port).at(0);
   if (holder) throw new Error(`${holder.program} (process ${holder.pid}) is using it`);
   const rates = baud === undefined && hasBaudRate(port) ? BAUD_RATES : [baud ?? DEFAULT_BAUD];
   let content: Hearing['content'] = 'silence';

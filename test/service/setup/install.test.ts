@@ -37,6 +37,15 @@ test('a dry run prints its steps and writes nothing', async () => {
   expect(filesBelow(root)).toEqual([]);
 });
 
+test('on the host itself, the user is made before the service starts', async () => {
+  const commands = (await planInstall(configFile(), '/')).map(describeStep).filter((step) => step.startsWith('run '));
+  expect([commands[0], ...commands.slice(-2)]).toEqual([
+    'run systemd-sysusers pcvd.conf',
+    'run systemctl enable pcvd.service',
+    'run systemctl restart pcvd.service',
+  ]);
+});
+
 test('never overwrites a configuration, and says so', async () => {
   const root = scratchHost({ 'etc/pcvd/pcvd.toml': `${CONFIG}# mine\n` });
   const steps = await planInstall(configFile(), root);
