@@ -1,5 +1,7 @@
 /** What a subscriber needs: the types of the JSON messages, and the decoder of the observation packets. */
 export type {
+  AlarmName,
+  AlarmStatus,
   B2bStatus,
   BrokerStatus,
   EventMessage,

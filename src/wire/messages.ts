@@ -55,6 +55,21 @@ export interface NodeStatus {
   readonly storage: { readonly problem?: string };
   readonly traffic: TrafficStatus;
   readonly links: readonly LinkStatusMessage[];
+  /** Those that stand now. */
+  readonly alarms: readonly AlarmStatus[];
+}
+
+export const ALARM_NAMES = ['phase-step', 'offset-limit', 'no-result', 'disagreement', 'steered'] as const;
+export type AlarmName = (typeof ALARM_NAMES)[number];
+
+export interface AlarmStatus {
+  /** Later releases may add names. */
+  readonly alarm: AlarmName;
+  /** Absent for this node's own receiver. */
+  readonly peer?: string;
+  /** The `time` and `text` of the event that raised it. */
+  readonly since: string;
+  readonly text: string;
 }
 
 export interface ReceiverStatus {
@@ -147,6 +162,8 @@ export interface LinkStatusMessage {
   readonly following: boolean;
   /** The newest result. */
   readonly offset?: OffsetMessage;
+  /** Since the node last published a result. */
+  readonly offset_age_s?: number;
   /** Both nodes' digests are known to be equal up to this epoch. */
   readonly agreed_gps_seconds?: number;
   readonly disagreements: number;
@@ -194,6 +211,6 @@ export interface EventMessage {
   readonly kind: (typeof EVENT_KINDS)[number];
   readonly peer?: string;
   /** The alarm's name, for `alarm` and `alarm-cleared`. */
-  readonly alarm?: string;
+  readonly alarm?: AlarmName;
   readonly text: string;
 }

@@ -15,9 +15,9 @@ export function writeConfig(tables: Tables, dir = scratchDir()) {
   return path;
 }
 
-/** A `pcvd run` process, killed when the test ends. `nodeArgs` go to Node itself. */
-export function runNode(configPath: string, options: { env?: NodeJS.ProcessEnv; nodeArgs?: string[] } = {}) {
-  const child = spawn(process.execPath, [...(options.nodeArgs ?? []), PCVD_BIN, 'run', '--config', configPath], {
+/** A `pcvd run` process, killed when the test ends. */
+export function runNode(configPath: string, options: { env?: NodeJS.ProcessEnv } = {}) {
+  const child = spawn(process.execPath, [PCVD_BIN, 'run', '--config', configPath], {
     env: { ...process.env, ...options.env },
     stdio: ['ignore', 'ignore', 'pipe'],
   });

@@ -80,6 +80,11 @@ export function configSchema(folder: string) {
       raw_log_mib: is.number(0, 1e7).default(0),
     }).prefault({}),
     http: table({ port: tcpPort.optional(), host: is.listenAddress.default('127.0.0.1') }).prefault({}),
+    alarms: table({
+      step_ns: is.number(0, 1e9).default(1),
+      offset_limit_ns: is.number(0.001, 1e12).optional(),
+      no_result_s: is.number(0, 1e7).default(900),
+    }).prefault({}),
     pps: table({
       source: is.oneOf(['auto', 'kernel', 'gpio', 'off']).default('auto'),
       device: is.text.optional(),

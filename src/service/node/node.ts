@@ -11,6 +11,7 @@ import { publicKeyText } from '../../wire/signature.js';
 import { Topics } from '../../wire/topics.js';
 import type { Config } from '../config/schema.js';
 import { brokerLogin } from '../config/settings.js';
+import { Monitor } from '../monitor/monitor.js';
 import { VERSION } from '../version.js';
 import { describeStart } from './describe-start.js';
 import { openFrontEnd, type FrontEnd } from './front-end.js';
@@ -44,6 +45,7 @@ export class Node extends EventEmitter<NodeEvents> {
   private readonly pipeline: StationPipeline;
   private readonly frontEnd: FrontEnd;
   private readonly statusLog: StatusLog;
+  private readonly monitor: Monitor;
   private readonly publicKey: string | undefined;
   /** By peer: what its own status says is wrong with it. */
   private readonly peerTroubles = new Map<string, string | undefined>();
@@ -74,6 +76,11 @@ export class Node extends EventEmitter<NodeEvents> {
     const topics = (this.topics = new Topics(config.mqtt.prefix));
     this.publicKey = inputs.privateKey && publicKeyText(inputs.privateKey);
     this.statusLog = new StatusLog(log);
+    this.monitor = new Monitor(config, {
+      status: () => this.status(),
+      sky: (peer) => this.exchange.diagnostics(peer)?.sky ?? [],
+      report: (event) => this.report(event),
+    });
     this.storage = new DiskStorage(dir, { journalDays, journalBytes: journalMib * 2 ** 20 });
     this.session = new BrokerSession({
       login: brokerLogin(config),
@@ -102,6 +109,7 @@ export class Node extends EventEmitter<NodeEvents> {
         sync: (peer, bytes) => this.session.send(topics.sync(name, peer), bytes),
         offset: (message) => {
           this.publisher.offset(message);
+          this.monitor.noteOffset(message, performance.now());
           this.emit('offset', message);
         },
         event: (event) => this.report(event),
@@ -174,9 +182,11 @@ export class Node extends EventEmitter<NodeEvents> {
         bytes_sent: counters.bytesSent,
         refused,
       },
-      links: links.map((link) =>
-        linkReport(link, exchange.diagnostics(link.peer), own, this.peerTroubles.get(link.peer)),
-      ),
+      links: links.map((link) => ({
+        ...linkReport(link, exchange.diagnostics(link.peer), own, this.peerTroubles.get(link.peer)),
+        offset_age_s: this.monitor.offsetAgeS(link.peer, nowMs),
+      })),
+      alarms: this.monitor.alarms.list(),
     };
   }
 
@@ -187,6 +197,7 @@ export class Node extends EventEmitter<NodeEvents> {
       const { password_files: passwordFiles, cert_file: certFile, key_file: keyFile } = broker;
       this.broker = await EmbeddedBroker.start({ ...broker, prefix: mqtt.prefix, passwordFiles, certFile, keyFile });
     }
+    await this.monitor.listen();
   }
 
   private receive(topic: string, payload: Buffer): void {
@@ -207,6 +218,7 @@ export class Node extends EventEmitter<NodeEvents> {
     const status = this.status();
     this.publisher.status(status, nowMs);
     this.statusLog.note(status, nowMs);
+    this.monitor.alarms.noteStatus(status);
     this.emit('tick', status);
   }
 
@@ -217,6 +229,7 @@ export class Node extends EventEmitter<NodeEvents> {
   }
 
   private async close(): Promise<void> {
+    this.monitor.close();
     await this.frontEnd.close();
     const deadline = AbortSignal.timeout(DRAIN_MS);
     while (this.session.connected && !this.publisher.isIdle && !deadline.aborted) await pause(5, deadline);

@@ -34,8 +34,8 @@ function lossText({ count, first, last }: Loss): string {
 }
 
 /** The keys whose change is news, and the keys that lead to them. */
-const WORDS = ['problem', 'chrony_problem', 'warnings', 'state', 'clock_steered', 'signals', 'following'];
-const PARTS = ['receiver', 'station', 'b2b', 'pps', 'broker', 'storage', 'links', 'offset'];
+const WORDS = ['problem', 'chrony_problem', 'warnings', 'state', 'clock_steered', 'signals', 'following', 'since'];
+const PARTS = ['receiver', 'station', 'b2b', 'pps', 'broker', 'storage', 'links', 'offset', 'alarms'];
 
 export class Publisher {
   droppedOffsets = 0;

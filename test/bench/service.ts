@@ -1,0 +1,124 @@
+/** Two `pcvd run` processes on socat serial ports and a mosquitto, fed a simulated 1 Hz stream of every signal. */
+import { spawn, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import mqtt from 'mqtt';
+import { stringify } from 'smol-toml';
+import { SYSTEMS } from '../../src/gnss/satellites.js';
+import { SIGNALS, type SignalName } from '../../src/gnss/signals.js';
+import { freePort } from '../../src/service/demo/simulated-port.js';
+import { Simulation } from '../../src/sim/simulation.js';
+import { PAPER_SITES } from '../../src/sim/sites.js';
+import { simulatedSbf, simulatedTables } from '../support/sim-nodes.js';
+import { until } from '../support/until.js';
+
+const PCVD = join(import.meta.dirname, '../../dist/cli/main.js');
+const WARM_UP_EPOCHS = 300;
+const REAL_TIME_EPOCHS = 45;
+const LATENCY_EPOCHS = 300;
+/** 115,200 baud, in the pieces that a UART's driver hands over. */
+const PIECE = { bytes: 23, everyMs: 2 };
+
+const signals = Object.keys(SIGNALS) as SignalName[];
+const simulation = new Simulation({ intervalS: 1, systems: SYSTEMS }, [
+  { ...PAPER_SITES.xia6, signals },
+  { ...PAPER_SITES.usud, signals },
+]);
+const epochs = simulatedSbf(simulation, WARM_UP_EPOCHS + Math.max(REAL_TIME_EPOCHS, LATENCY_EPOCHS));
+
+async function withLink(intervalS: number, measure: (link) => Promise<void>) {
+  const dir = mkdtempSync(join(tmpdir(), 'pcvd-bench-'));
+  const children: ChildProcess[] = [];
+  const start = (command: string, args: string[]) => {
+    const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` };
+    children.unshift(spawn(command, args, { env, stdio: ['pipe', 'ignore', 'ignore'] }));
+    return children[0];
+  };
+  const port = await freePort();
+  const url = `mqtt://127.0.0.1:${port}`;
+  writeFileSync(
+    join(dir, 'mosquitto.conf'),
+    `listener ${port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n`,
+  );
+  start('mosquitto', ['-c', join(dir, 'mosquitto.conf')]);
+  const client = mqtt.connect(url, { reconnectPeriod: 50 }).subscribe(['pcvd/+/status', 'pcvd/+/offset/+']);
+  const newest = new Map();
+  client.on('message', (topic, payload) => newest.set(topic, { ...JSON.parse(`${payload}`), atMs: performance.now() }));
+  try {
+    const ends = [];
+    for (const [end, { name }] of simulation.sites.entries()) {
+      const [device, config] = [join(dir, `tty-${name}`), join(dir, `${name}.toml`)];
+      const line = start('socat', ['-u', 'stdin', `pty,raw,echo=0,link=${device}`]).stdin!;
+      await until(() => existsSync(device));
+      const tables = simulatedTables(simulation, end, url, { port: device });
+      const more = { storage: { dir: name }, http: { port: await freePort() }, pps: { source: 'off' } };
+      writeFileSync(config, stringify({ ...tables, link: { ...tables.link, interval_s: intervalS }, ...more }));
+      const { pid } = start(process.execPath, [PCVD, 'run', '--config', config]);
+      await until(() => (line.write('COM1>'), newest.get(`pcvd/${name}/status`)?.receiver.state === 'receiving'));
+      ends.push({ pid, line, offset: () => newest.get(`pcvd/${name}/offset/${tables.link.peers[0]}`) });
+    }
+    for (const { bytes } of epochs.slice(0, WARM_UP_EPOCHS)) {
+      ends.forEach(({ line }, end) => line.write(bytes[end]));
+      await sleep(20);
+    }
+    await until(() =>
+      ends.every(({ offset }) => offset()?.gps_seconds >= epochs[WARM_UP_EPOCHS - intervalS].gpsSeconds),
+    );
+    await measure(ends);
+  } finally {
+    client.end(true);
+    for (const child of children) if (child.kill()) await once(child, 'close');
+    rmSync(dir, { recursive: true, force: true });
+  }
+}
+
+/** Of all threads, in seconds. */
+function cpuS(pid: number) {
+  const threads = readdirSync(`/proc/${pid}/task`);
+  return threads.reduce(
+    (sum, id) => sum + parseInt(readFileSync(`/proc/${pid}/task/${id}/schedstat`, 'utf8')) / 1e9,
+    0,
+  );
+}
+
+function peakMib(pid: number) {
+  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))![1]) / 1024;
+}
+
+await withLink(30, async (ends) => {
+  const measured = epochs.slice(WARM_UP_EPOCHS, WARM_UP_EPOCHS + REAL_TIME_EPOCHS);
+  const [startMs, startCpuS] = [performance.now(), cpuS(ends[0].pid)];
+  for (const [second, { bytes }] of measured.entries()) {
+    ends[1].line.write(bytes[1]);
+    for (let at = 0; at < bytes[0].length; at += PIECE.bytes) {
+      ends[0].line.write(bytes[0].subarray(at, at + PIECE.bytes));
+      await sleep(PIECE.everyMs);
+    }
+    await sleep(Math.max(0, startMs + 1000 * (second + 1) - performance.now()));
+  }
+  const share = (cpuS(ends[0].pid) - startCpuS) / ((performance.now() - startMs) / 1000);
+  const bytesPerS = Math.round(measured.reduce((sum, { bytes }) => sum + bytes[0].length, 0) / measured.length);
+  console.log(`service: a simulated 1 Hz stream of ${signals.length} signals, ${bytesPerS} bytes/s, one link at 30 s`);
+  console.log(`  CPU          ${(100 * share).toFixed(2)} % of a core`);
+  console.log(`  peak memory  ${peakMib(ends[0].pid).toFixed(0)} MiB`);
+});
+
+await withLink(1, async (ends) => {
+  const latenciesMs: number[] = [];
+  for (const { gpsSeconds, bytes } of epochs.slice(WARM_UP_EPOCHS, WARM_UP_EPOCHS + LATENCY_EPOCHS)) {
+    ends[0].line.write(bytes[0]);
+    await sleep(30);
+    const lastByteMs = performance.now();
+    ends[1].line.write(bytes[1]);
+    await until(() => ends.every(({ offset }) => offset().gps_seconds === gpsSeconds));
+    latenciesMs.push(Math.max(...ends.map(({ offset }) => offset().atMs)) - lastByteMs);
+  }
+  latenciesMs.sort((a, b) => a - b);
+  const percentile = (share: number) => latenciesMs[Math.ceil(share * latenciesMs.length) - 1].toFixed(1);
+  console.log(`service: from the later receiver's last byte to both offsets at a subscriber, ${LATENCY_EPOCHS} epochs`);
+  console.log(`  median ${percentile(0.5)} ms, 99th percentile ${percentile(0.99)} ms`);
+  console.log(`  peak memory  ${peakMib(ends[0].pid).toFixed(0)} MiB with an epoch each second`);
+});
