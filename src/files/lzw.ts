@@ -12,7 +12,7 @@ const OUTPUT_BYTES = 1 << 16;
 export class LzwDecoder {
   /** Each code past the single bytes stands for an earlier code's string and one more byte. */
   private readonly prefixes = new Uint16Array(MAX_CODES);
-  private readonly lastBytes = Uint8Array.from({ length: MAX_CODES }, (_, code) => code);
+  private readonly lastBytes = new Uint8Array(MAX_CODES);
   private readonly lengths = new Uint16Array(MAX_CODES).fill(1);
   private headerBytes = 0;
   private maxWidth = MAX_WIDTH;
@@ -28,6 +28,10 @@ export class LzwDecoder {
   /** With room for the longest string past the limit. */
   private readonly output = new Uint8Array(OUTPUT_BYTES + MAX_CODES);
   private outputLength = 0;
+
+  constructor() {
+    for (let code = 0; code < CLEAR; code++) this.lastBytes[code] = code;
+  }
 
   /** Yields pieces of bounded size, however much the chunk expands. */
   *push(chunk: Uint8Array): Generator<Uint8Array> {

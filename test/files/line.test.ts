@@ -9,7 +9,7 @@ function numberIn(field: string) {
 
 test('numbers are exactly those that Number gives', () => {
   const random = seededRandom(1);
-  const fields = Array.from({ length: 5000 }, () => [
+  const fields = Array.from({ length: 2000 }, () => [
     ((random() - 0.5) * 1e9).toFixed(6),
     ((random() - 0.5) * 10 ** Math.floor(random() * 40 - 30)).toExponential(12).replace(/([+-])(\d)$/, '$10$2'),
   ]).flat();

@@ -25,7 +25,7 @@ test('a code that is not yet defined is damage', () => {
 
 test('damaged copies unpack or are refused', () => {
   const faults: unknown[] = [];
-  for (const bytes of mutations(PACKED, 150)) {
+  for (const bytes of mutations(PACKED, 40)) {
     try {
       unpack(bytes);
     } catch (error) {

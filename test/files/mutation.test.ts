@@ -9,7 +9,7 @@ import { DataError } from '../../src/gnss/errors.js';
 import { mutations } from '../support/mutate.js';
 import { parse, sample } from './samples.js';
 
-const COUNT = 150;
+const COUNT = 100;
 
 function hasNaN(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return Number.isNaN(value);

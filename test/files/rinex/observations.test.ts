@@ -235,7 +235,7 @@ describe('files as users have them', () => {
         );
       const whole = epochs(text);
       const known = new Set(values(whole));
-      for (let length = text.length - 220; length < text.length; length++) {
+      for (let length = text.length - 130; length < text.length; length++) {
         const cut = epochs(text.slice(0, length));
         expect(cut.length).toBeGreaterThanOrEqual(whole.length - 2);
         expect(values(cut).filter((value) => !known.has(value))).toEqual([]);

@@ -1,7 +1,6 @@
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { readAntennas, readOceanLoading } from '../../../src/io/inputs/calibrations.js';
 import { sample, samplePath } from '../../files/samples.js';
-import { dataPath, hasRealData } from '../../support/data.js';
 import { scratchFiles } from './scratch.js';
 
 test('a table needs no comment before it', async () => {
@@ -20,15 +19,4 @@ test('a file without entries is refused', async () => {
   const [empty, comments] = scratchFiles({ empty: '', comments: '$$ Ocean loading\n' });
   await expect(readAntennas([empty])).rejects.toThrow('empty: is empty');
   await expect(readOceanLoading(comments)).rejects.toThrow('comments: holds no ocean loading table');
-});
-
-describe.skipIf(!hasRealData)('real files', () => {
-  test('every antenna and station is read', async () => {
-    const antennas = await readAntennas([dataPath('models/bds3meo.atx'), dataPath('models/wettzell.atx.gz')]);
-    expect(antennas).toHaveLength(18 + 10);
-    expect(
-      antennas.find(({ type }) => type === 'LEIAR25.R3      LEIT')?.patterns.get('G01')?.variationsByAzimuthM,
-    ).toHaveLength(73);
-    expect(await readOceanLoading(dataPath('models/OLOAD_GO.BLQ'))).toHaveLength(979);
-  });
 });

@@ -1,7 +1,7 @@
-import { satelliteId } from '../../../src/gnss/satellites.js';
-import { setBits, unsignedAt } from '../../../src/navigation/bits.js';
-import { rawBitsBlock } from '../../receivers/support/sbf.js';
-import type { B2bPage } from '../../support/b2b-pages.js';
+import { satelliteId } from '../../src/gnss/satellites.js';
+import { setBits, unsignedAt } from '../../src/navigation/bits.js';
+import { rawBitsBlock } from '../receivers/support/sbf.js';
+import type { B2bPage } from './b2b-pages.js';
 
 const BDS_RAW_B2B = 4242;
 
