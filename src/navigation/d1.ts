@@ -1,7 +1,7 @@
 /** The BeiDou B1I and B3I ephemeris of MEO and IGSO satellites: D1 subframes 1 to 3. */
 import type { Ephemeris } from '../gnss/ephemeris.js';
 import type { SatelliteId } from '../gnss/satellites.js';
-import { BitReader, setBits, unsignedAt } from './bits.js';
+import { BitReader, setBits, sliceBits, unsignedAt } from './bits.js';
 import { readFields } from './fields.js';
 import { resolveSecondOfWeek, scaleKepler } from './kepler-fields.js';
 import { PageCollector } from './page-collector.js';
@@ -9,6 +9,7 @@ import { PageCollector } from './page-collector.js';
 export const D1_PREAMBLE = 0x712;
 const SUBFRAME_BITS = 300;
 const DATA_BYTES = 28;
+const HEADER_BITS = 38;
 const SUBFRAME_S = 6;
 
 /** The layouts count data bits only: 26 of the first word and 22 of each other. */
@@ -64,8 +65,9 @@ export class D1Assembler {
     if (preamble !== D1_PREAMBLE || subframe < 1 || subframe > 3) return undefined;
     const data = checkedData(bits);
     if (data === undefined) return undefined;
-    this.collector.put(satellite, subframe, data, receivedGpsSeconds);
-    const pages = this.collector.get(satellite, [1, 2, 3]);
+    const content = sliceBits(data, HEADER_BITS, 8 * DATA_BYTES - HEADER_BITS);
+    this.collector.put(satellite, subframe, { bits: data, content, receivedGpsSeconds });
+    const pages = this.collector.get(satellite, [1, 2, 3], receivedGpsSeconds);
     if (pages === undefined) return undefined;
 
     const first = readFields(new BitReader(pages[0]), D1_SUBFRAMES[0]);

@@ -11,6 +11,7 @@ import { PageCollector } from './page-collector.js';
 const ODD_PART_BIT = 114;
 const BITS_THROUGH_CRC = 220;
 const STATUS_WORD = 5;
+const STATUS_BYTES_BEFORE_TIME = 10;
 const NO_ACCURACY_PREDICTION = 255;
 
 // prettier-ignore
@@ -61,8 +62,9 @@ export class InavAssembler {
     if (type !== STATUS_WORD) this.latestIssues.set(satellite, unsignedAt(word, 6, 10));
     const issue = this.latestIssues.get(satellite) ?? 0;
     const keys = [...[1, 2, 3, 4].map((id) => issue * 8 + id), STATUS_WORD];
-    this.collector.put(satellite, keys[type - 1], word, receivedGpsSeconds);
-    const words = this.collector.get(satellite, keys);
+    const content = type === STATUS_WORD ? word.slice(0, STATUS_BYTES_BEFORE_TIME) : word;
+    this.collector.put(satellite, keys[type - 1], { bits: word, content, receivedGpsSeconds });
+    const words = this.collector.get(satellite, keys, receivedGpsSeconds);
     if (words === undefined) return undefined;
 
     const raw = {

@@ -83,8 +83,12 @@ export class LnavAssembler {
 
     const issue = unsignedAt(data, ISSUE_BITS[subframe - 1], 8);
     const keys = [1, 2, 3].map((id) => issue * 4 + id);
-    this.collector.put(satellite, keys[subframe - 1], data, receivedGpsSeconds);
-    const pages = this.collector.get(satellite, keys);
+    this.collector.put(satellite, keys[subframe - 1], {
+      bits: data,
+      content: data.slice(BODY_BIT / 8),
+      receivedGpsSeconds,
+    });
+    const pages = this.collector.get(satellite, keys, receivedGpsSeconds);
     if (pages === undefined) return undefined;
 
     const raw = {

@@ -9,6 +9,8 @@ const REPEAT_S = 600;
 
 interface Page {
   readonly bits: Uint8Array;
+  /** The bits but for the time stamp. */
+  readonly content: Uint8Array;
   readonly receivedGpsSeconds: number;
 }
 
@@ -21,18 +23,23 @@ interface Report {
 export class PageCollector {
   private readonly pages = new Map<SatelliteId, Map<number, Page>>();
   private readonly reports = new Map<SatelliteId, Report>();
+  /** Satellites whose pages have changed since an ephemeris was last made of them. */
+  private readonly changed = new Set<SatelliteId>();
 
   /** Keeps a page under a key that names its kind and issue, and lets old pages go. */
-  put(satellite: SatelliteId, key: number, bits: Uint8Array, receivedGpsSeconds: number): void {
+  put(satellite: SatelliteId, key: number, page: Page): void {
     const pages = this.pages.get(satellite) ?? new Map<number, Page>();
-    this.pages.set(satellite, pages.set(key, { bits, receivedGpsSeconds }));
-    for (const [oldKey, page] of pages) {
-      if (Math.abs(receivedGpsSeconds - page.receivedGpsSeconds) > PAGE_LIFE_S) pages.delete(oldKey);
-    }
+    const before = pages.get(key)?.content;
+    if (!before?.every((byte, index) => byte === page.content[index])) this.changed.add(satellite);
+    this.pages.set(satellite, pages.set(key, page));
+    pages.forEach(({ receivedGpsSeconds }, oldKey) => {
+      if (Math.abs(page.receivedGpsSeconds - receivedGpsSeconds) > PAGE_LIFE_S) pages.delete(oldKey);
+    });
   }
 
-  /** The pages with these keys, if all are there. */
-  get(satellite: SatelliteId, keys: readonly number[]): Uint8Array[] | undefined {
+  /** The pages with these keys, if all are there and could give news. Nearly every page is a repeat. */
+  get(satellite: SatelliteId, keys: readonly number[], receivedGpsSeconds: number): Uint8Array[] | undefined {
+    if (!this.changed.has(satellite) && this.wasJustReported(satellite, receivedGpsSeconds)) return undefined;
     const pages = this.pages.get(satellite);
     const found = keys.map((key) => pages?.get(key)?.bits);
     return found.every((bits) => bits !== undefined) ? found : undefined;
@@ -42,10 +49,16 @@ export class PageCollector {
   report(ephemeris: Ephemeris, receivedGpsSeconds: number): Ephemeris | undefined {
     const { satellite, iodc, healthy } = ephemeris;
     const content = [iodc, healthy, fingerprintOf(ephemeris)].join();
-    const last = this.reports.get(satellite);
-    const repeated = last?.content === content && Math.abs(receivedGpsSeconds - last.receivedGpsSeconds) < REPEAT_S;
+    const repeated =
+      this.reports.get(satellite)?.content === content && this.wasJustReported(satellite, receivedGpsSeconds);
+    this.changed.delete(satellite);
     if (repeated || (healthy && !isPlausible(ephemeris))) return undefined;
     this.reports.set(satellite, { content, receivedGpsSeconds });
     return ephemeris;
+  }
+
+  private wasJustReported(satellite: SatelliteId, receivedGpsSeconds: number): boolean {
+    const last = this.reports.get(satellite);
+    return last !== undefined && Math.abs(receivedGpsSeconds - last.receivedGpsSeconds) < REPEAT_S;
   }
 }
