@@ -32,6 +32,8 @@ const ROW_EVERY_REAL_S = 0.5;
 const MAX_EPOCHS_PER_ROW = 20;
 /** How long the nodes get to publish the last epoch. */
 const SETTLE_MS = 20_000;
+/** With an outage to show, a result that is this late raises the alarm. */
+const OUTAGE_ALARM_S = 5;
 
 class Demo {
   private readonly simulation = new Simulation();
@@ -83,6 +85,7 @@ class Demo {
   private configOf(end: number, httpPort: number | undefined): Config {
     const { sites, world } = this.simulation;
     const { name, positionM } = sites[end];
+    const alarmS = OUTAGE_ALARM_S + world.intervalS / this.options.speed;
     const text = stringify({
       station: { name, position: positionM, clock: 'time-and-frequency' },
       receiver: { port: this.ports[end].url },
@@ -90,6 +93,7 @@ class Demo {
       mqtt: { url: `mqtt://127.0.0.1:${this.brokerPort}` },
       storage: { dir: name, journal_mib: 8 },
       http: { port: httpPort },
+      alarms: { no_result_s: this.options.outageS === undefined ? undefined : alarmS },
       pps: { source: 'off' },
     });
     return parseConfig(text, join(this.dir, `${name}.toml`));

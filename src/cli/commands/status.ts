@@ -1,0 +1,25 @@
+import { existsSync } from 'node:fs';
+import { Command } from 'commander';
+import { messageOf } from '../../gnss/errors.js';
+import { LOCAL_CONFIG_PATH } from '../../service/setup/paths.js';
+
+async function run(options: { config?: string; json?: boolean }): Promise<void> {
+  const { DEFAULT_CONFIG_PATH, loadConfig } = await import('../../service/config/load.js');
+  const { askNode } = await import('../../service/monitor/ask-node.js');
+  const { statusReport, statusText } = await import('../../service/monitor/status-report.js');
+  const path = options.config ?? [DEFAULT_CONFIG_PATH, LOCAL_CONFIG_PATH].find(existsSync) ?? DEFAULT_CONFIG_PATH;
+  const config = await loadConfig(path);
+  const status = await askNode(config).catch((error: unknown) => {
+    const absence = { online: false, node: config.station.name, problem: messageOf(error) };
+    if (options.json) console.log(JSON.stringify(absence, undefined, 2));
+    throw error;
+  });
+  const report = await statusReport(status, config.storage.dir);
+  console.log(options.json ? JSON.stringify(report, undefined, 2) : statusText(report));
+}
+
+export const command = new Command('status')
+  .description("show the running node's offsets, health and alarms")
+  .option('--config <file>', `the configuration (default: the installed one, or else ${LOCAL_CONFIG_PATH})`)
+  .option('--json', 'print JSON')
+  .action(run);

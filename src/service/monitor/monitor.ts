@@ -1,0 +1,69 @@
+/** What watches a running node: its alarms and, if a port is configured, its web page. */
+import type { SkyPoint } from '../../link/filter/link-filter.js';
+import type { PageServer } from '../../web/server.js';
+import type { NodeStatus, OffsetMessage } from '../../wire/messages.js';
+import type { Config } from '../config/schema.js';
+import { isLoopback } from '../config/values.js';
+import type { EventDraft } from '../node/publisher.js';
+import { Alarms } from './alarms.js';
+import type { History } from './history.js';
+
+export interface Watched {
+  readonly status: () => NodeStatus;
+  readonly sky: (peer: string) => readonly SkyPoint[];
+  readonly report: (event: EventDraft) => void;
+}
+
+export class Monitor {
+  readonly alarms: Alarms;
+  /** By peer: when its newest result was solved. */
+  private readonly solvedMs = new Map<string, number>();
+  private history: History | undefined;
+  private server: PageServer | undefined;
+
+  constructor(
+    private readonly config: Config,
+    private readonly node: Watched,
+  ) {
+    this.alarms = new Alarms(config.alarms, node.report);
+  }
+
+  async listen(): Promise<void> {
+    const { config, node } = this;
+    const { host, port } = config.http;
+    if (port === undefined) return;
+    const [{ PageServer }, { History }, { linkView }] = await Promise.all([
+      import('../../web/server.js'),
+      import('./history.js'),
+      import('./link-view.js'),
+    ]);
+    const history = (this.history = new History(config.storage.dir));
+    this.server = await PageServer.start(
+      { host, port, isLoopback: isLoopback(host) },
+      {
+        status: node.status,
+        timesRaised: (alarm, peer) => this.alarms.timesRaised(alarm, peer),
+        async linkView(peer, spanS, removesTrend) {
+          if (!config.link.peers.includes(peer)) return undefined;
+          const past = await history.of(peer, spanS);
+          return linkView({ peer, spanS, removesTrend }, node.status(), past, node.sky(peer));
+        },
+      },
+    );
+  }
+
+  noteOffset(message: OffsetMessage, nowMs: number): void {
+    this.solvedMs.set(message.peer, nowMs);
+    this.history?.add(message);
+    this.alarms.noteOffset(message);
+  }
+
+  offsetAgeS(peer: string, nowMs: number): number | undefined {
+    const solvedMs = this.solvedMs.get(peer);
+    return solvedMs === undefined ? undefined : Math.floor((nowMs - solvedMs) / 1000);
+  }
+
+  close(): void {
+    this.server?.close();
+  }
+}

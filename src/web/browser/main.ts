@@ -1,0 +1,78 @@
+/** Asks the node for its state, and for the chosen link's history, for as long as the page is open. */
+import type { LinkOverview, LinkView, Overview } from '../view.js';
+import { byId, setChildren, setText } from './dom.js';
+import { Plots } from './plots.js';
+import { showLost, showOverview, showStatistics } from './readings.js';
+import { skyPlot } from './sky.js';
+
+const POLL_MS = 1000;
+/** With no answer for this long, nothing on the page counts as current. */
+const LOST_MS = 5000;
+/** A week of 1 s epochs takes a small host a while, so the history waits some times as long as it took. */
+const HISTORY_PACE = { factor: 10, leastMs: 900, mostMs: 30_000, timeoutMs: 120_000 };
+
+const controls = byId('controls') as HTMLFormElement;
+const plots = new Plots();
+let overview: Overview | undefined;
+/** By the calendar's clock, which unlike the page's own goes on while a phone sleeps. */
+let heardMs = Date.now();
+let history = { query: '', dueMs: 0 };
+
+async function ask<Answer>(path: string, timeoutMs: number): Promise<Answer | undefined> {
+  try {
+    const response = await fetch(`page/${path}`, { signal: AbortSignal.timeout(timeoutMs) });
+    return response.ok ? ((await response.json()) as Answer) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function chosenLink(): LinkOverview | undefined {
+  return overview?.links.find(({ peer }) => `#${peer}` === location.hash) ?? overview?.links[0];
+}
+
+function showHistory(view: LinkView | undefined, stations: readonly string[], span: string): void {
+  plots.show(view);
+  showStatistics(view?.statistics, span);
+  setChildren(
+    'skies',
+    stations.map((station, end) => skyPlot(station, view?.sky ?? [], end)),
+  );
+  setText('notices', view?.notices.length ? `The history is incomplete: ${view.notices.join('; ')}` : undefined);
+}
+
+async function refreshHistory(node: string, peer: string): Promise<void> {
+  const choices = new FormData(controls);
+  const span = choices.get('span') as string;
+  const query = `peer=${peer}&span=${span}${choices.has('detrend') ? '&detrend' : ''}`;
+  if (query !== history.query) showHistory(undefined, [node, peer], span);
+  else if (performance.now() < history.dueMs) return;
+  const request = (history = { query, dueMs: Infinity });
+  const { factor, leastMs, mostMs, timeoutMs } = HISTORY_PACE;
+  const startMs = performance.now();
+  const view = await ask<LinkView>(`link?${query}`, timeoutMs);
+  request.dueMs = startMs + Math.min(Math.max(factor * (performance.now() - startMs), leastMs), mostMs);
+  if (view && request === history) showHistory(view, [node, peer], span);
+}
+
+function render(): void {
+  const ageMs = Date.now() - heardMs;
+  const link = chosenLink();
+  if (ageMs > LOST_MS) showLost(overview && Math.floor(ageMs / 1000));
+  else if (overview) {
+    showOverview(overview, link);
+    if (link && !document.hidden) void refreshHistory(overview.node, link.peer);
+  }
+}
+
+async function poll(): Promise<void> {
+  const answer = await ask<Overview>('overview', LOST_MS);
+  if (answer) [overview, heardMs] = [answer, Date.now()];
+  render();
+  setTimeout(() => void poll(), POLL_MS);
+}
+
+controls.addEventListener('change', render);
+addEventListener('hashchange', render);
+document.addEventListener('visibilitychange', render);
+await poll();

@@ -1,0 +1,139 @@
+/** A status in words: the facts that the page and `pcvd status` both show. */
+import { formatUtc } from '../gnss/time.js';
+import type { ClockArrangement } from '../station/reduction.js';
+import type { LinkStatusMessage, NodeStatus, OffsetMessage, PpsHealth, StationSummary } from '../wire/messages.js';
+import type { HealthRow, Level, LinkOverview, Overview } from './view.js';
+import { counted, duration, nanoseconds } from './words.js';
+
+/** A result is current until two epochs have been missed and the network has had its time. */
+const FRESH_EPOCHS = 2;
+const FRESH_MARGIN_S = 15;
+
+const ARRANGEMENTS: Record<ClockArrangement, string> = {
+  unknown: 'arrangement not stated',
+  'time-and-frequency': '10 MHz and 1PPS in',
+  frequency: '10 MHz in only, so the level is arbitrary after a receiver restart',
+  internal: "the receiver's own crystal",
+};
+const ORBITS: Record<OffsetMessage['orbit'], string> = { b2b: 'PPP-B2b', broadcast: 'broadcast', precise: 'precise' };
+
+const row = (name: string, level: Level, text: string): HealthRow => ({ name, level, text });
+
+function rowsFor(name: string, level: Level, texts: readonly (string | undefined)[]): HealthRow[] {
+  return texts.filter((text) => text !== undefined).map((text) => row(name, level, text));
+}
+
+/** The link's newest result, unless it is too old to stand for the present. */
+export function freshOffset({ station }: NodeStatus, link: LinkStatusMessage): OffsetMessage | undefined {
+  const intervalS = Math.max(station.interval_s, link.peer_station?.interval_s ?? 0);
+  const isFresh = (link.offset_age_s ?? Infinity) <= FRESH_EPOCHS * intervalS + FRESH_MARGIN_S;
+  return isFresh && link.state !== 'catching-up' ? link.offset : undefined;
+}
+
+function clockRow(name: string, { clock, clock_steered: isSteered }: StationSummary): HealthRow {
+  if (isSteered) return row(name, 'warn', `${ARRANGEMENTS[clock]}; the receiver steers it to GNSS time`);
+  return row(name, clock === 'unknown' ? 'idle' : 'ok', ARRANGEMENTS[clock]);
+}
+
+function receiverRow({ receiver, station }: NodeStatus): HealthRow {
+  const problem = receiver.problem ?? station.problem;
+  if (problem !== undefined) return row('Receiver', 'fail', problem);
+  if (receiver.state === 'ended') return row('Receiver', 'idle', 'the replay has ended');
+  if (receiver.state === 'waiting') return row('Receiver', 'idle', `waiting for ${receiver.source}`);
+  const damage = receiver.damaged_frames > 0 ? `; ${counted(receiver.damaged_frames, 'damaged frame')}` : '';
+  const signals = station.signals.length > 0 ? ` on ${station.signals.join(', ')}` : '';
+  return row('Receiver', 'ok', `${receiver.source}: ${counted(station.satellites, 'satellite')}${signals}${damage}`);
+}
+
+function b2bRow({ b2b, receiver }: NodeStatus): HealthRow {
+  if (receiver.problem !== undefined || receiver.state === 'ended') return row('B2b', 'idle', 'no data are coming');
+  if (b2b.problem !== undefined) return row('B2b', 'warn', b2b.problem);
+  if (b2b.geo === undefined) return row('B2b', 'idle', 'not in use');
+  return row('B2b', 'ok', `${b2b.geo} corrects ${counted(b2b.corrected, 'satellite')}`);
+}
+
+function pulseRow({ state, problem, last, missed_pulses: missed, false_pulses: wrong }: PpsHealth): HealthRow {
+  if (problem !== undefined) return row('Pulse', 'warn', problem);
+  if (state === 'off') return row('Pulse', 'idle', 'not in use');
+  if (state === 'waiting' || !last) return row('Pulse', 'idle', 'waiting for a pulse');
+  const clock = `host clock minus UTC ${nanoseconds(last.clock_error_ns)}, jitter ${nanoseconds(last.jitter_ns)}`;
+  return row('Pulse', 'ok', `${clock}; ${missed} missed, ${wrong} false`);
+}
+
+function brokerRow({ url, connected, problem, queued_offsets: queued }: NodeStatus['broker']): HealthRow {
+  if (connected) return row('Broker', problem === undefined ? 'ok' : 'warn', problem ?? `connected to ${url}`);
+  const queue = queued > 0 ? ` (${counted(queued, 'offset')} queued)` : '';
+  return row('Broker', 'fail', `${problem ?? `connecting to ${url}`}${queue}`);
+}
+
+function agreementRow(
+  { peer, following, agreed_gps_seconds: agreed, ...link }: LinkStatusMessage,
+  alarms: NodeStatus['alarms'],
+): HealthRow {
+  const alarm = alarms.find((standing) => standing.alarm === 'disagreement' && standing.peer === peer);
+  if (alarm) return row('Agreement', 'fail', alarm.text);
+  if (following) return row('Agreement', 'idle', `${peer} does not list this node, so nothing is compared`);
+  if (agreed === undefined) return row('Agreement', 'idle', 'nothing has been compared yet');
+  const past = link.disagreements > 0 ? `; ${counted(link.disagreements, 'disagreement')} since the start` : '';
+  const level = link.problem === undefined ? 'ok' : 'idle';
+  return row('Agreement', level, `both nodes have the same results up to ${formatUtc(agreed)}${past}`);
+}
+
+function resultOf(offset: OffsetMessage, ageS: number | undefined): LinkOverview['result'] {
+  const { calibration_uncertainty_ns: uncertaintyNs } = offset;
+  const calibration = uncertaintyNs === undefined ? 'calibrated' : `calibrated to ${uncertaintyNs} ns`;
+  const details = [
+    `${offset.time}${ageS === undefined ? '' : `, solved ${duration(ageS)} ago`}`,
+    counted(offset.satellites, 'satellite'),
+    `${ORBITS[offset.orbit]} orbits`,
+    offset.calibrated ? calibration : 'not calibrated',
+    ...(offset.jumps_ms === 0 ? [] : [`includes ${offset.jumps_ms} ms of receiver jumps`]),
+  ];
+  return { offset: offset.offset_ns.toFixed(3), sigma: offset.sigma_ns.toFixed(3), details: details.join(' · ') };
+}
+
+function conditionOf(status: NodeStatus, link: LinkStatusMessage): Pick<LinkOverview, 'state' | 'reason'> {
+  const { problem, offset_age_s: ageS } = link;
+  if (link.state === 'catching-up') return { state: 'catching up', reason: problem ?? 'solving the missed epochs' };
+  const offset = freshOffset(status, link);
+  if (offset && problem === undefined) return { state: offset.state };
+  const silence = ageS === undefined ? 'waiting for the first result' : `no new result for ${duration(ageS)}`;
+  return { state: 'no result', reason: problem ?? silence };
+}
+
+function linkOverview(status: NodeStatus, link: LinkStatusMessage): LinkOverview {
+  const positions = link.positions.map(({ station, sigma_m: sigmaM, paste }) =>
+    row('Position', 'idle', `${station} is estimated to ${sigmaM.toFixed(3)} m: ${paste}`),
+  );
+  return {
+    peer: link.peer,
+    ...conditionOf(status, link),
+    result: link.offset && resultOf(link.offset, link.offset_age_s),
+    health: [
+      agreementRow(link, status.alarms),
+      ...(link.peer_station ? [clockRow('Peer clock', link.peer_station)] : []),
+      ...rowsFor('Link', 'warn', link.warnings),
+      ...positions,
+    ],
+  };
+}
+
+export function overviewOf(status: NodeStatus): Overview {
+  return {
+    node: status.node,
+    caption: `pcvd ${status.version}, up ${duration(status.uptime_s)}`,
+    alarms: status.alarms.map(({ peer, text }) => (peer === undefined ? text : `link to ${peer}: ${text}`)),
+    health: [
+      ...rowsFor('Name', 'fail', [status.problem]),
+      receiverRow(status),
+      ...rowsFor('Station', 'warn', status.station.warnings),
+      clockRow('Clock', status.station),
+      b2bRow(status),
+      pulseRow(status.pps),
+      ...rowsFor('chrony', 'warn', [status.pps.chrony_problem]),
+      brokerRow(status.broker),
+      ...rowsFor('Storage', 'fail', [status.storage.problem]),
+    ],
+    links: status.links.map((link) => linkOverview(status, link)),
+  };
+}
