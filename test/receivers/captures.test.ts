@@ -10,6 +10,13 @@ import { cyclesPerM, signalsOf } from './support/samples.js';
 /** convbin names u-blox's pilot components as data plus pilot, Unicore's B2b as a pilot, and SBF's E6B as E6C. */
 const UBX_CODES = { G2X: '2L', E1X: '1C', E7X: '7Q', C1X: '1P' };
 
+const decoded = new Map<string, ReturnType<typeof decode>>();
+
+function decodeCapture(name: string) {
+  if (!decoded.has(name)) decoded.set(name, decode(readData(`receivers/${name}`)));
+  return decoded.get(name)!;
+}
+
 function referenceEpochs(name: string) {
   const parser = rinexObservationParser();
   return sorted([...parser.push(readData(`receivers/${name}`)), ...parser.end()]).epochs;
@@ -26,7 +33,7 @@ describe.skipIf(!hasRealData)('real captures', () => {
     ['unicore/um980_one_epoch.txt', 'unicore/um980_one_epoch.convbin.obs', 1, { C7P: '7D' }],
     ['rtcm3/20221213-010900.rtcm', 'rtcm3/20221213-010900.convbin.obs.gz', 60, {}],
   ])('%s has the observations of its reference', (capture, reference, epochCount, renamed) => {
-    const { epochs, statistics, notices } = decode(readData(`receivers/${capture}`));
+    const { epochs, statistics, notices } = decodeCapture(capture);
     expect(epochs).toHaveLength(epochCount);
     expect(statistics.damagedFrames).toBe(0);
     expect(notices).toEqual([]);
@@ -42,7 +49,7 @@ describe.skipIf(!hasRealData)('real captures', () => {
     ['rtcm3/20221213-010900.rtcm', 'rtcm3/20221213-010900.convbin.nav.gz'],
   ])('%s has the orbits and clocks of its reference', (capture, reference) => {
     const expected = sorted(orbitRecords(`receivers/${reference}`)).ephemerides;
-    expectEphemerides(decode(readData(`receivers/${capture}`)).ephemerides, expected);
+    expectEphemerides(decodeCapture(capture).ephemerides, expected);
   });
 
   it.each(['sbf/log_0000.sbf', 'ubx/F9T-L2-5min.ubx.gz', 'rtcm3/20221213-010900.rtcm'])(
@@ -50,9 +57,9 @@ describe.skipIf(!hasRealData)('real captures', () => {
     (capture) => {
       const lastCycles = new Map<string, number>();
       const counts = { phases: 0, flagged: 0, unflaggedSteps: 0 };
-      for (const { satellite, code, rangeM, phaseCycles, lossOfLock } of decode(
-        readData(`receivers/${capture}`),
-      ).epochs.flatMap(signalsOf)) {
+      for (const { satellite, code, rangeM, phaseCycles, lossOfLock } of decodeCapture(capture).epochs.flatMap(
+        signalsOf,
+      )) {
         if (rangeM === undefined || phaseCycles === undefined) continue;
         const cycles = phaseCycles - rangeM * cyclesPerM(satellite, code);
         if (!lossOfLock && Math.abs(cycles - (lastCycles.get(satellite + code) ?? cycles)) > 200)

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { BLOCK_NAMES } from '../../src/receivers/sbf/blocks.js';
 import { RECEIVER_SETUPS } from '../../src/receivers/setup.js';
@@ -18,6 +19,17 @@ describe('receiver setup', () => {
       expect(spelt.some((name) => texts.some(({ text }) => text.includes(name)))).toBe(true);
     }
     expect(needs.filter(({ required }) => required)).toHaveLength(1);
+  });
+
+  it('is what the manual lists', () => {
+    const manual = readFileSync(new URL('../../docs/receivers.md', import.meta.url), 'utf8');
+    for (const { commands, ports } of Object.values(RECEIVER_SETUPS)) {
+      expect(manual).toContain(
+        commands(ports[0])
+          .map(({ text }) => text)
+          .join('\n'),
+      );
+    }
   });
 
   it('sends u-blox the key of the chosen port, for all three layers', () => {

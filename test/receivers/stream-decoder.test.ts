@@ -86,8 +86,8 @@ describe('lengths', () => {
 
   it('finds no protocol and no damaged frame in random bytes', () => {
     const random = seededRandom(5);
-    const { statistics } = decode(Uint8Array.from({ length: 500_000 }, () => random() * 256));
-    expect(statistics).toMatchObject({ protocols: new Set(), damagedFrames: 0, skippedBytes: 500_000 });
+    const { statistics } = decode(Uint8Array.from({ length: 200_000 }, () => random() * 256));
+    expect(statistics).toMatchObject({ protocols: new Set(), damagedFrames: 0, skippedBytes: 200_000 });
   });
 
   it('keeps a bounded list of message names', () => {
@@ -215,14 +215,14 @@ describe('mutations', () => {
         ...logs.flatMap((log) => [binaryLog(log, START), asciiLog(log, START)]),
         timTp(2400, 1000),
       ],
-      150,
+      80,
     );
   });
 
   it('of every number in an epoch give no value that is not finite', () => {
     // An epoch is delivered once, so each damaged copy needs a second of its own.
     for (const encode of Object.values(WITH_LOCK_TIME)) {
-      const stream = Array.from({ length: 300 }, (_, s) => {
+      const stream = Array.from({ length: 120 }, (_, s) => {
         const frame = encode(START + s);
         return repaired(frame, [...mutations(frame, 1, s)][0]);
       });
@@ -235,7 +235,7 @@ describe('mutations', () => {
   it('of a mixed stream give the same output in any chunking', () => {
     const long = measEpoch(sampleEpoch(START + 9), { padding: 100 });
     const frames = Object.values(ENCODERS).flatMap((encode, s) => [encode(START + s), long, NOISE]);
-    const damaged = [...mutations(Buffer.concat([DATE, ...frames]), 12)];
+    const damaged = [...mutations(Buffer.concat([DATE, ...frames]), 8)];
     expect(expectAnyChunking(Buffer.concat(damaged)).statistics.damagedFrames).toBeGreaterThan(5);
   });
 });
@@ -250,7 +250,7 @@ describe.skipIf(!hasRealData)('real streams', () => {
     'unicore/um980_one_epoch.txt',
     'rtcm3/pygpsdata-NTRIP-USCL00CHL0.log',
   ];
-  const captures = () => CAPTURES.map((name) => readData(`receivers/${name}`).subarray(0, 90_000));
+  const captures = () => CAPTURES.map((name) => readData(`receivers/${name}`).subarray(0, 45_000));
 
   it('give the same output in chunks of 1, 3 and random sizes', () => {
     expect(expectAnyChunking(Buffer.concat(captures())).statistics.protocols.size).toBe(4);

@@ -12,6 +12,8 @@ import { fromNavPvt, fromNavTimeGps, fromTimTp } from './times.js';
 
 const NAMES: Partial<Record<number, messages.MessageName>> = messages.MESSAGE_NAMES;
 const LEAP_SEC_DETERMINED = 1;
+/** Epochs further than this from a whole second come from a faster measurement rate. */
+const MAX_TAG_OFFSET_S = 0.025;
 /** About two minutes of pages. */
 const MAX_UNDATED_PAGES = 4000;
 
@@ -66,7 +68,9 @@ export class UbxTranslator implements Translator {
   /** Several messages may state the same second. It is reported once, unless a later one adds the leap seconds. */
   private takeTime(time: ReceiverTime | undefined): void {
     if (!time) return;
-    const gpsSeconds = time.time.seconds + Math.round(time.time.fraction);
+    const { seconds, fraction } = time.time;
+    if (Math.min(fraction, 1 - fraction) > MAX_TAG_OFFSET_S) return;
+    const gpsSeconds = seconds + Math.round(fraction);
     const leapSeconds = time.leapSeconds ?? this.leapSeconds;
     if (gpsSeconds === this.receiverGpsSeconds && leapSeconds === this.leapSeconds) return;
     this.receiverGpsSeconds = gpsSeconds;

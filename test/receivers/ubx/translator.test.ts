@@ -18,6 +18,12 @@ describe('RXM-RAWX', () => {
     expect(times).toEqual([{ time: epochs[0].time, leapSeconds: 18 }]);
   });
 
+  it('states the time once a second at a faster rate', () => {
+    const { epochs, times } = decode([0, 0.25, 0.5, 0.75, 1].map((offsetS) => rawx(sampleEpoch(START, offsetS))));
+    expect(epochs).toHaveLength(5);
+    expect(times.map(({ time }) => time.seconds - START + time.fraction)).toEqual([0, 1]);
+  });
+
   it('heeds the validity flags', () => {
     const first = (options: Parameters<typeof rawx>[1]) =>
       decode(rawx(sampleEpoch(), options)).epochs[0].satellites[0].signals[0];
