@@ -3,7 +3,7 @@ import { DirectLink } from '../../src/link/direct-link.js';
 import type { LinkFilter } from '../../src/link/filter/link-filter.js';
 import { offsetMessage } from '../../src/link/offset-message.js';
 import { OrbitStore } from '../../src/orbits/orbit-store.js';
-import type { Reduction } from '../../src/station/reduction.js';
+import type { Reduction, StationDescription } from '../../src/station/reduction.js';
 import type { StationSettings } from '../../src/station/settings.js';
 import { Station, type StationEvent } from '../../src/station/station.js';
 import type { OffsetMessage } from '../../src/wire/messages.js';
@@ -20,6 +20,7 @@ export class TestLink {
   readonly offsets: OffsetMessage[] = [];
   readonly reasons: { gpsSeconds: number; reason: string }[] = [];
   readonly events: StationEvent[][] = [[], []];
+  readonly descriptions: StationDescription[] = [];
   private readonly link = new DirectLink();
   readonly filter: LinkFilter = this.link.filter;
 
@@ -33,6 +34,7 @@ export class TestLink {
       this.events[end].push(...this.stations[end].takeEvents());
       if (!reduction) continue;
       this.stations[1 - end].notePeer(reduction.station);
+      this.descriptions[end] = reduction.station;
       yield reduction;
     }
   }

@@ -19,7 +19,7 @@ export const T = Object.assign(
     orbit: 1,
     walk: 2e-5,
     stepTime: 1800,
-    slip: 5,
+    slip: 3.5,
     isb: 1e-4,
     floor: 0,
   },

@@ -1,0 +1,57 @@
+import { expect, it } from 'vitest';
+import { DataError } from '../../../src/gnss/errors.js';
+import { LinkFilter } from '../../../src/link/filter/link-filter.js';
+import { decodePacket, encodePacket } from '../../../src/wire/packet-codec.js';
+import type { Packet } from '../../../src/wire/packet.js';
+import { mutations } from '../../support/mutate.js';
+import { link } from '../../support/scenario.js';
+
+const source = link({
+  world: { systems: ['C', 'G'], without: [] },
+  sites: [{}, { clockNs: (elapsedS) => 4.99e5 + 2 * elapsedS }],
+});
+const epochs = [...source.simulation.run(1500)].map(({ ends }) =>
+  [1, 0].map((end): Packet => {
+    const [reduction] = source.reductions(end, ends[end].records);
+    return decodePacket(encodePacket({ ...reduction, stream: 5n, sequence: 0 }));
+  }),
+);
+
+function after(count: number) {
+  const filter = new LinkFilter();
+  return { filter, outcomes: epochs.slice(0, count).map(([first, second]) => filter.step(first, second)) };
+}
+
+it('continues bit for bit from a snapshot taken at any epoch', () => {
+  let filter = new LinkFilter();
+  const outcomes = epochs.map(([first, second]) =>
+    (filter = LinkFilter.restore(filter.snapshot())).step(first, second),
+  );
+  expect(outcomes).toEqual(after(epochs.length).outcomes);
+  expect(new Set(outcomes.map((outcome) => outcome.solved && outcome.solution.digest)).size).toBe(epochs.length);
+});
+
+it('sets the level anew for a new stream, and keeps the count of jumps', () => {
+  const { filter, outcomes } = after(40);
+  const [first, second] = epochs[40];
+  expect(outcomes.at(-1)).toMatchObject({ solution: { jumpsMs: -1, locked: true } });
+  const outcome = filter.step({ ...first, stream: 6n, jumpsMs: 0 }, second);
+  expect(outcome).toMatchObject({ solution: { jumpsMs: -1, discontinuities: 1, locked: false } });
+});
+
+it('refuses a damaged snapshot, or else goes on without a NaN', () => {
+  let refused = 0;
+  for (const bytes of mutations(after(20).filter.snapshot(), 400)) {
+    let filter;
+    try {
+      filter = LinkFilter.restore(bytes);
+    } catch (error) {
+      expect(error).toBeInstanceOf(DataError);
+      refused++;
+      continue;
+    }
+    const outcome = filter.step(...epochs[20]);
+    if (outcome.solved) expect([outcome.solution.offsetNs, outcome.solution.sigmaNs].every(Number.isFinite)).toBe(true);
+  }
+  expect(refused).toBeGreaterThan(100);
+});

@@ -1,0 +1,59 @@
+import type { GnssRecord } from '../../src/gnss/records.js';
+import { ionosphereFree } from '../../src/gnss/signals.js';
+import type { LinkEpoch, Simulation } from '../../src/sim/simulation.js';
+import type { StationSettings } from '../../src/station/settings.js';
+import type { OffsetMessage } from '../../src/wire/messages.js';
+import { TestLink } from './link.js';
+
+export type Result = OffsetMessage & {
+  elapsedS: number;
+  /** Against the truth, which holds the simulated equipment delays of the time reference's signals. */
+  errorNs: number;
+};
+
+/** Alters or drops one of a station's records. */
+export type Change = (record: GnssRecord, end: number, elapsedS: number) => GnssRecord | GnssRecord[] | undefined;
+
+/** A simulation's two receivers through the stations and the link, in one process. */
+export class SimulatedLink extends TestLink {
+  readonly results: Result[] = [];
+
+  constructor(
+    readonly simulation: Simulation,
+    settings: Partial<StationSettings>[] = [],
+  ) {
+    const { systems, intervalS } = simulation.world;
+    const [a, b] = simulation.sites.map(({ name, positionM }, end) => ({
+      name,
+      positionM,
+      systems,
+      intervalS,
+      ...settings[end],
+    }));
+    super(a, b);
+  }
+
+  run(durationS: number, change?: Change) {
+    for (const epoch of this.simulation.run(durationS)) this.take(epoch, change);
+    return this;
+  }
+
+  take({ gpsSeconds, ends, trueOffsetNs }: LinkEpoch, change?: Change) {
+    const elapsedS = gpsSeconds - this.simulation.world.startGpsSeconds;
+    const [a, b] = ends.map(({ records }, end) =>
+      change ? records.flatMap((record) => change(record, end, elapsedS) ?? []) : records,
+    );
+    this.feed(a, b, (offset) => {
+      this.results.push({ ...offset, elapsedS, errorNs: offset.offset_ns - trueOffsetNs - this.delayNs() });
+    });
+    this.offsets.length = 0;
+  }
+
+  private delayNs() {
+    const { pair } = this.descriptions[0].signals[0];
+    const [a, b] = this.simulation.sites.map(({ delaysNs }) =>
+      ionosphereFree(pair, delaysNs?.[pair.first.name] ?? 0, delaysNs?.[pair.second.name] ?? 0),
+    );
+    return a - b;
+  }
+}
