@@ -79,6 +79,8 @@ export class EmbeddedBroker {
       const place = `${settings.host} port ${settings.port}`;
       throw new Error(`the embedded broker cannot listen on ${place}: ${networkFault(error)}`, { cause: error });
     }
+    // A connection that could not be accepted is its client's problem.
+    server.on('error', () => undefined);
     return new EmbeddedBroker(aedes, server, sockets);
   }
 
