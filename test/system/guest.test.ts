@@ -194,6 +194,10 @@ test('waiting for a GPIO edge, the service stops cleanly within 2 s', async () =
 
 test("a second install keeps the configuration, and chrony gets the kernel's pulses from the sandbox", async () => {
   await setPps('chrony_socket = "/run/chrony.pcvd.sock"');
+  // The service starts only if it can read this file.
+  await guest.run(`
+    install -D -m 600 /dev/null /etc/pcvd/password; echo secret >/etc/pcvd/password
+    sed -i 's/^# password_file/password_file/' ${CONFIG}`);
   await guest.run(`echo 'DAEMON_OPTS="-x"' >/etc/default/chrony; systemctl start chrony`);
   expect(await guest.run('pcvd install')).toContain(`keep ${CONFIG}, which differs`);
   expect(await eventually(() => message('xia6/pps'))).toMatchObject({ source: 'kernel' });

@@ -27,7 +27,7 @@ export type Board = z.infer<typeof boardSchema>;
 
 function readBoard(path: string): Board {
   try {
-    return boardSchema.parse(parse(readFileSync(path, 'utf8')));
+    return boardSchema.parse(parse(new TextDecoder().decode(readFileSync(path))));
   } catch (error) {
     const issue = error instanceof z.ZodError ? error.issues[0] : undefined;
     const cause = issue ? [...issue.path, issue.message].join(': ') : messageOf(error).split('\n')[0];

@@ -10,7 +10,7 @@ import { readTextFile } from '../../io/inputs/text.js';
 import { DEFAULT_CONFIG_PATH, loadConfig, parseConfig } from '../config/load.js';
 import type { Config } from '../config/schema.js';
 import { LOCAL_CONFIG_PATH } from './paths.js';
-import { quoted, SERVICE_USER, shippedFile, STATE_DIR, UNIT_PATH, unitText } from './unit.js';
+import { filesOf, quoted, SERVICE_USER, shippedFile, STATE_DIR, UNIT_PATH, unitText } from './unit.js';
 
 const CHRONY_DIR = '/etc/chrony/conf.d';
 
@@ -91,6 +91,8 @@ export async function planInstall(configPath: string | undefined, root: string):
   ];
   if (root !== '/') return files;
   const { dir } = config.storage;
+  // Secrets in pcvd's own folder were made before the service's group was.
+  const secrets = filesOf(config).filter((path) => dirname(path) === dirname(DEFAULT_CONFIG_PATH));
   return [
     ...files,
     run('systemd-sysusers', 'pcvd.conf'),
@@ -98,6 +100,7 @@ export async function planInstall(configPath: string | undefined, root: string):
     ...(dir === STATE_DIR || existsSync(dir)
       ? []
       : [run('install', '-d', '-o', SERVICE_USER, '-g', SERVICE_USER, dir)]),
+    ...(secrets.length > 0 ? [run('chgrp', SERVICE_USER, ...secrets), run('chmod', 'g+r', ...secrets)] : []),
     run('udevadm', 'control', '--reload'),
     run('udevadm', 'trigger', '--settle', '--subsystem-match=gpio'),
     run('systemctl', 'daemon-reload'),

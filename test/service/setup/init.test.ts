@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { detectBoard, missingBootLines } from '../../../src/io/host/boards.js';
 import { listSerialPorts } from '../../../src/io/host/serial-ports.js';
 import { loadConfig, parseConfig } from '../../../src/service/config/load.js';
-import { init } from '../../../src/service/setup/init.js';
+import { choosePort, init } from '../../../src/service/setup/init.js';
 import { pcvd, scratchDir } from '../../support/cli.js';
 import { tcpReceiver } from '../../support/doctor.js';
 import { PI_4, scratchHost } from '../../support/host.js';
@@ -110,6 +110,10 @@ test('lists USB ports by their lasting names, and the lines that a Pi still need
   symlinkSync('../../ttyACM0', join(root, 'dev/serial/by-id/usb-gnss'));
   const board = detectBoard(root);
   expect(listSerialPorts(board, root)).toEqual(['/dev/serial/by-id/usb-gnss', '/dev/ttyUSB0', '/dev/ttyAMA0']);
+  const answers = ['9', '2'];
+  expect(await choosePort(undefined, { ask: async () => answers.shift(), tell() {}, print() {} }, root)).toBe(
+    '/dev/ttyUSB0',
+  );
   expect(missingBootLines(board, { uart: true, pps: false }, root)?.lines).toEqual(['dtoverlay=disable-bt']);
   expect((await run({}, root)).told).toContain('reboot: dtoverlay=pps-gpio,gpiopin=18');
 });
