@@ -1,7 +1,10 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { readRecords } from '../../../src/io/inputs/records.js';
 import { RawLog } from '../../../src/io/receiver/raw-log.js';
+import { sampleEpoch, START } from '../../receivers/support/samples.js';
+import { measEpoch } from '../../receivers/support/sbf.js';
 import { scratchDir } from '../../support/cli.js';
 
 const DAY_S = 86_400;
@@ -50,4 +53,22 @@ test('reports a folder that it cannot write, and recovers', () => {
   rmSync(dir);
   log.write(Buffer.alloc(1e5), 0);
   expect(log.problem).toBeUndefined();
+});
+
+test('the days read back as one stream, with every epoch once', async () => {
+  const dir = scratchDir();
+  const log = new RawLog(dir, 1e7);
+  const midnight = DAY_S * Math.ceil(START / DAY_S);
+  const seconds = Array.from({ length: 10 }, (_, n) => midnight - 5 + n);
+  const stream = Buffer.concat(seconds.map((second) => measEpoch(sampleEpoch(second))));
+  for (let at = 0; at < stream.length; at += 37) {
+    const wholeEpochs = Math.floor((at + 37) / (stream.length / seconds.length));
+    log.write(stream.subarray(at, at + 37), seconds[wholeEpochs - 1]);
+  }
+  log.flush();
+  const paths = readdirSync(dir).map((name) => join(dir, name));
+  expect(paths).toHaveLength(2);
+  const read = [];
+  for await (const records of readRecords(paths, { onNotice: () => {} })) read.push(...records);
+  expect(read.map(({ epoch }) => epoch.time.seconds)).toEqual(seconds);
 });
