@@ -222,7 +222,7 @@ describe('mutations', () => {
   it('of every number in an epoch give no value that is not finite', () => {
     // An epoch is delivered once, so each damaged copy needs a second of its own.
     for (const encode of Object.values(WITH_LOCK_TIME)) {
-      const stream = Array.from({ length: 120 }, (_, s) => {
+      const stream = Array.from({ length: 300 }, (_, s) => {
         const frame = encode(START + s);
         return repaired(frame, [...mutations(frame, 1, s)][0]);
       });
