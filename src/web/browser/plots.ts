@@ -72,8 +72,8 @@ function emptyData(columns: number): uPlot.AlignedData {
 
 function show(plot: uPlot, data: uPlot.AlignedData, noteIfEmpty: string): void {
   plot.setData(data);
-  if (data[0].length > 0) delete plot.over.dataset.note;
-  else plot.over.dataset.note = noteIfEmpty;
+  if (data[0].length > 0) delete plot.root.dataset.note;
+  else plot.root.dataset.note = noteIfEmpty;
 }
 
 export class Plots {

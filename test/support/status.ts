@@ -1,0 +1,106 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { formatUtc } from '../../src/gnss/time.js';
+import type { LinkStatusMessage, NodeStatus, OffsetMessage } from '../../src/wire/messages.js';
+import { OFFSET_CSV_HEADER, offsetCsvRow } from '../../src/wire/offset-csv.js';
+
+export const START = 1_481_781_600;
+
+/** A locked result of node `a` against `b`, so many seconds after START. */
+export function offsetAt(afterS: number, offsetNs: number, changes: Partial<OffsetMessage> = {}): OffsetMessage {
+  return {
+    time: formatUtc(START + afterS),
+    gps_seconds: START + afterS,
+    node: 'a',
+    peer: 'b',
+    offset_ns: Math.round(offsetNs * 1000) / 1000,
+    sigma_ns: 0.071,
+    state: 'locked',
+    satellites: 9,
+    orbit: 'b2b',
+    jumps_ms: 0,
+    discontinuities: 0,
+    calibrated: false,
+    digest: '9f2c41d07a3be815',
+    ...changes,
+  };
+}
+
+export const SUMMARY = {
+  clock: 'time-and-frequency',
+  clock_steered: false,
+  systems: 'C',
+  interval_s: 30,
+  signals: ['B1I/B3I'],
+  tracked_signals: ['B1I/B3I'],
+} as const;
+
+/** Of a node whose every part is in order. */
+export function statusOf(link: Partial<LinkStatusMessage> = {}, changes: Partial<NodeStatus> = {}): NodeStatus {
+  const counts = { bytes: 1, bytes_per_s: 1, skipped_bytes: 0, damaged_frames: 0, reopenings: 0 };
+  const pulses = { pulses: 5, missed_pulses: 0, false_pulses: 0 };
+  const last = {
+    time: formatUtc(START),
+    gps_seconds: START,
+    source: 'kernel',
+    clock_error_ns: 4200,
+    jitter_ns: 800,
+  } as const;
+  const sent = {
+    packets_sent: 1,
+    packets_received: 1,
+    packets_served: 0,
+    sync_sent: 1,
+    sync_received: 1,
+    bytes_sent: 1,
+  };
+  return {
+    online: true,
+    node: 'a',
+    version: '1.0.0',
+    time: `${new Date().toISOString().slice(0, 19)}Z`,
+    uptime_s: 100,
+    receiver: {
+      source: '/dev/ttyAMA0',
+      state: 'receiving',
+      gps_seconds: START,
+      protocols: ['sbf'],
+      messages: {},
+      ...counts,
+    },
+    station: { ...SUMMARY, warnings: [], satellites: 9 },
+    b2b: { geo: 'C59', corrected: 12 },
+    pps: { state: 'running', ...pulses, last: { ...last, ...pulses } },
+    broker: { url: 'mqtt://127.0.0.1', connected: true, connections: 1, queued_offsets: 0, dropped_offsets: 0 },
+    storage: {},
+    traffic: { ...sent, refused: { garbled: 0 } },
+    links: [
+      {
+        peer: 'b',
+        state: 'running',
+        warnings: [],
+        following: false,
+        offset: offsetAt(0, -23.412),
+        offset_age_s: 3,
+        agreed_gps_seconds: START,
+        disagreements: 0,
+        peer_station: SUMMARY,
+        positions: [],
+        ...link,
+      },
+    ],
+    alarms: [],
+    ...changes,
+  };
+}
+
+/** Writes one link's results as a node stores them, and gives the files' paths. */
+export function storeOffsets(storageDir: string, messages: OffsetMessage[]) {
+  const folder = join(storageDir, 'offsets', messages[0].peer);
+  mkdirSync(folder, { recursive: true });
+  return [...new Set(messages.map(({ time }) => time.slice(0, 10)))].map((day) => {
+    const rows = messages.filter(({ time }) => time.startsWith(day)).map(offsetCsvRow);
+    writeFileSync(join(folder, `${day}.csv`), `${[OFFSET_CSV_HEADER, ...rows].join('\n')}\n`);
+    return join(folder, `${day}.csv`);
+  });
+}
