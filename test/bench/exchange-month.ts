@@ -16,7 +16,7 @@ for (let day = 1; day <= days; day++) {
       if (offsets.splice(0).length !== 1) throw new Error(`epoch ${index} has no result`);
     }
   }
-  if (day > 1 && day % 10 !== 0) continue;
+  if (day > 1 && day % 5 !== 0) continue;
   const { rss } = process.memoryUsage();
   globalThis.gc!();
   const journal = join(folder, 'a/journal');

@@ -24,7 +24,10 @@ const stationState = () => JSON.stringify(Array.from({ length: 160 }, random));
 class Network {
   nowMs = 0;
   isUp = true;
-  readonly nodes = new Map<string, { exchange: Exchange; peers: string[]; offsets: number; busyMs: number }>();
+  readonly nodes = new Map<
+    string,
+    { exchange: Exchange; peers: string[]; offsets: number; busyMs: number; cpuMs: number }
+  >();
   private readonly keys = new Map<string, { publicKey: KeyObject; privateKey: KeyObject }>();
   private readonly inFlight: (() => void)[] = [];
 
@@ -45,7 +48,7 @@ class Network {
         peerDescription: () => undefined,
       },
     });
-    const node = { exchange, peers, offsets: 0, busyMs: 0 };
+    const node = { exchange, peers, offsets: 0, busyMs: 0, cpuMs: 0 };
     this.nodes.set(name, node);
     return node;
   }
@@ -73,8 +76,10 @@ class Network {
 
   private call(name: string, action: (exchange: Exchange) => void) {
     const node = this.nodes.get(name)!;
-    const startMs = performance.now();
+    const [startMs, startUsage] = [performance.now(), process.cpuUsage()];
     action(node.exchange);
+    const { user, system } = process.cpuUsage(startUsage);
+    node.cpuMs += (user + system) / 1000;
     node.busyMs += performance.now() - startMs;
   }
 
@@ -96,14 +101,15 @@ function catchUp() {
   network.isUp = false;
   for (let index = 1; index <= DAY; index++) network.epoch(index, 1);
   network.isUp = true;
-  a.busyMs = 0;
+  a.busyMs = a.cpuMs = 0;
   const [startMs, { syncSent }] = [performance.now(), a.exchange.status(0).counters];
   network.each((exchange) => exchange.connected(network.nowMs));
   const bothS = (performance.now() - startMs) / 1000;
   expectOffsets(a.offsets + b.offsets, 2 * (DAY + 1));
   const messages = a.exchange.status(0).counters.syncSent - syncSent;
   console.log(
-    `A day's backlog: ${(a.busyMs / 1000).toFixed(2)} s for one node, serving its peer too (limit 5); ` +
+    `A day's backlog: ${(a.busyMs / 1000).toFixed(2)} s for one node, serving its peer too (limit 5), ` +
+      `${(a.cpuMs / 1000).toFixed(2)} s of CPU; ` +
       `${bothS.toFixed(2)} s for both on one core; ${messages} messages each`,
   );
 }
@@ -115,14 +121,18 @@ function manyPeers(isListed: boolean) {
   const peers = names.map((name) => network.add(name, ['hub'], new MemoryStorage()));
   const timesMs = Array.from({ length: 45 }, (_, index) => {
     hub.busyMs = 0;
+    if (index === 5) hub.cpuMs = 0;
     network.epoch(index, 120);
     return hub.busyMs;
   }).slice(5);
   expectOffsets(hub.offsets + peers[99].offsets, isListed ? 4545 : 45);
   const meanMs = timesMs.reduce((sum, timeMs) => sum + timeMs) / timesMs.length;
   const spread = `median ${timesMs.toSorted((x, y) => x - y)[20].toFixed(1)}, longest ${Math.max(...timesMs).toFixed(0)}`;
+  const cpu = (hub.cpuMs / timesMs.length).toFixed(1);
   const limit = isListed ? ', with digests and checkpoints (limit 100)' : '';
-  console.log(`100 ${isListed ? 'peers' : 'followers'}: ${meanMs.toFixed(1)} ms an epoch${limit}; ${spread}`);
+  console.log(
+    `100 ${isListed ? 'peers' : 'followers'}: ${meanMs.toFixed(1)} ms an epoch${limit}; ${spread}; CPU ${cpu}`,
+  );
 }
 
 /** Counts each write as the whole pages that it touches, and each sync of a folder as one more. */

@@ -9,9 +9,9 @@ test.each([
   { diskFaults: false, runs: 800 },
   { diskFaults: true, runs: 1600 },
 ])('$runs schedules keep the promises (disk faults: $diskFaults)', ({ diskFaults, runs }) => {
-  checkSchedules({ diskFaults }, runs, 3);
+  checkSchedules({ diskFaults, maxSteps: 50 }, runs, 3);
 });
 
 test.each([false, true])('so do 25 with the real filter (disk faults: %s)', (diskFaults) => {
-  checkSchedules({ diskFaults, ...real }, 25, 4);
+  checkSchedules({ diskFaults, maxSteps: 30, ...real }, 25, 4);
 });

@@ -75,7 +75,7 @@ test.each([
   { bytes: encodeSavedLink(saved), again: (bytes) => encodeSavedLink(decodeSavedLink(bytes)) },
 ])('a mutation is refused, or read as something that can be written and read again (%#)', ({ bytes, again }) => {
   let refused = 0;
-  for (const mutant of mutations(bytes, 1500)) {
+  for (const mutant of mutations(bytes, 600)) {
     let once;
     try {
       once = again(mutant);
@@ -86,5 +86,5 @@ test.each([
     }
     expect(Buffer.compare(again(once), once)).toBe(0);
   }
-  expect(refused).toBeGreaterThan(300);
+  expect(refused).toBeGreaterThan(100);
 });

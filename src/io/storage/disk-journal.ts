@@ -102,7 +102,7 @@ export class DiskJournal implements Journal {
 
   probe(): void {
     const path = join(this.folder, 'probe');
-    replaceFile(path, Buffer.alloc(PROBE_BYTES, 1));
+    replaceFile(path, Buffer.alloc(PROBE_BYTES, 1), this.segmentBytes);
     onFile('write', path, () => rmSync(path));
   }
 

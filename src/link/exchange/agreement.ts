@@ -145,7 +145,10 @@ export class Agreement {
     if (!offer) return;
     const noRound = { checkpoint: undefined, done: 0, ownAnchor: undefined, peerAnchor: undefined, mark: undefined };
     const saved = { node: node.name, offer, pairedOffer, floor, mutual, ...(this.round?.state() ?? noRound) };
-    node.faults.attempt(`link ${this.peer}`, () => node.storage.saveLink(this.peer, encodeSavedLink(saved)));
+    const write = (): void => node.storage.saveLink(this.peer, encodeSavedLink(saved));
+    // After a failure one epoch stays counted, so that it is tried again in due course.
+    const unsavedEpochs = node.faults.attempt(`link ${this.peer}`, write) ? 0 : 1;
+    if (this.round) this.round.unsavedEpochs = unsavedEpochs;
   }
 
   private load(): void {

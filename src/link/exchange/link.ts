@@ -196,10 +196,11 @@ export class Link {
     } else if (!round.needsPackets) {
       this.isAsking = false;
     } else if (reply.after === round.done) {
-      const at = arrivals.findIndex((arrival) => typeof arrival !== 'string' && arrival.entry.gpsSeconds > round.done);
-      const oldest = at >= 0 && (refusals[at] ?? 'replayed') === 'replayed' ? (arrivals[at] as Arrival) : undefined;
+      // The peer has sent the oldest that it has, and a gap remains before them.
+      const { first } = round.peerQueue;
+      const wasSent = arrivals.length > 0 && !refusals.some((one) => one && one !== 'replayed' && one !== 'backlog');
       const reason = `the packets that it needs have left the journal of ${name}`;
-      if (oldest) this.agreement.restart({ reason, floor: oldest.entry.gpsSeconds - 1 });
+      if (first && wasSent) this.agreement.restart({ reason, floor: first.gpsSeconds - 1 });
     }
   }
 

@@ -22,7 +22,7 @@ export class Round {
   steppedGpsSeconds: number;
   /** Why that epoch has no result. */
   unsolvedReason: string | undefined;
-  /** Epochs since the state was last taken. */
+  /** Epochs since the link was last saved. */
   unsavedEpochs = 0;
   filter: Filter;
   readonly peerQueue: PacketQueue;
@@ -98,7 +98,6 @@ export class Round {
 
   state(): RoundState {
     const { done, ownQueue, peerQueue, digests } = this;
-    this.unsavedEpochs = 0;
     const anchors = { ownAnchor: ownQueue.anchor, peerAnchor: peerQueue.anchor };
     return { checkpoint: this.checkpoint(), done, ...anchors, mark: digests.last };
   }

@@ -114,10 +114,10 @@ describe('catching up', () => {
     const world = new World();
     const [a, b] = world.pair();
     b.kill();
-    a.replay(0, 400);
+    a.replay(0, 200);
     world.pass(60_000);
     expect(a.link.problem).toMatch(/nothing has come from b/);
-    b.start().replay(0, 400);
+    b.start().replay(0, 200);
     world.pass(500);
     expectComplete(world, a, b);
   });

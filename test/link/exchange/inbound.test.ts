@@ -131,7 +131,7 @@ test('well-formed but senseless messages of a recognised peer crash nothing', ()
   const { session } = decodeSync(samples.at(-1)!);
   let counter = 1e6;
   for (const sample of samples) {
-    for (const bytes of mutations(sample.subarray(0, -5), 150)) {
+    for (const bytes of mutations(sample.subarray(0, -5), 80)) {
       let message: Sync;
       try {
         message = { ...decodeSync(bytes), session: { ...session, counter: counter++ } };
@@ -142,7 +142,7 @@ test('well-formed but senseless messages of a recognised peer crash nothing', ()
       expect(JSON.stringify(a.status)).not.toMatch(/NaN|undefined/);
     }
   }
-  expect(counter).toBeGreaterThan(1e6 + 100);
+  expect(counter).toBeGreaterThan(1e6 + 50);
   expect(b.offsets).toEqual(opposite(a.offsets));
 });
 

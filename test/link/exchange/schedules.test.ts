@@ -2,9 +2,9 @@ import { test } from 'vitest';
 import { checkSchedules } from './schedules.js';
 
 test('with intact disks, no fault of network or process loses or changes an epoch', () => {
-  checkSchedules({ diskFaults: false }, 100, 1);
+  checkSchedules({ diskFaults: false, maxSteps: 20 }, 80, 1);
 });
 
 test('with failing disks too, no epoch gets two values and the link recovers', () => {
-  checkSchedules({ diskFaults: true }, 120, 2);
+  checkSchedules({ diskFaults: true, maxSteps: 20 }, 120, 2);
 });

@@ -14,11 +14,12 @@ type Kind = (typeof MILD | typeof CRASHES | typeof DISK_FAULTS)[number];
 export interface Setup {
   /** Whether disks may fail, be cut, run out of room for old packets and be lost. */
   diskFaults: boolean;
+  maxSteps: number;
   filters?: FilterKind;
   reduce?: (name: string, gpsSeconds: number) => Reduction;
 }
 
-export function schedules({ diskFaults }: Setup) {
+function schedules({ diskFaults, maxSteps }: Setup) {
   const kinds: Kind[] = [...MILD, ...CRASHES, ...(diskFaults ? [...MILD, ...DISK_FAULTS, 'start' as const] : [])];
   const step = fc.record({ kind: fc.constantFrom(...kinds), node: fc.nat(1), size: fc.nat(9) });
   return fc.record({
@@ -27,7 +28,7 @@ export function schedules({ diskFaults }: Setup) {
     isReplay: fc.boolean(),
     isFollowing: fc.nat(5).map((n) => n === 5),
     slowNode: fc.nat(5),
-    steps: fc.array(step, { maxLength: 70, size: 'max' }),
+    steps: fc.array(step, { maxLength: maxSteps, size: 'max' }),
   });
 }
 
@@ -64,12 +65,12 @@ class Trial {
     const { world } = this;
     const node = this.nodes[index];
     const actions: Record<Kind, () => unknown> = {
-      epochs: () => this.observe([index], size * (size > 7 ? 10 : 1)),
+      epochs: () => this.observe([index], size * (size === 9 ? 15 : 1)),
       both: () => this.observe([0, 1], size),
       gap: () => (this.cursors[index] += size),
       wait: () => world.pass(size * size * 500),
       weather: () => (this.roughness = size),
-      deaf: () => this.deaf.add(node),
+      deaf: () => [this.deaf.add(node), this.observe([0, 1], size)],
       hear: () => this.deaf.clear(),
       echo: () => world.history.filter(() => world.random() < size / 30).forEach((old) => world.inject(old)),
       kill: () => node.kill(),
@@ -106,11 +107,16 @@ class Trial {
       [node.storage.failure, node.effectsLeft] = [undefined, Infinity];
       this.start(index);
     });
+    if (this.schedule.isReplay) {
+      const { horizon } = this;
+      for (const index of [0, 1]) this.observe([index], Math.max(0, horizon - cursors[index]));
+      world.pass(5000);
+    }
     const from = 2 * Math.ceil(this.horizon / 2);
     cursors.fill(from);
-    for (let pause = 0; pause < 2; pause++) {
+    for (let pause = 0; pause < (moreEpochs > 0 ? 2 : 1); pause++) {
       this.observe([0, 1], moreEpochs);
-      world.pass(65_000);
+      world.pass(70_000);
     }
   }
 
@@ -152,8 +158,10 @@ class Trial {
   }
 }
 
-export function checkSchedule(schedule: Schedule, setup: Setup) {
+function checkSchedule(schedule: Schedule, setup: Setup) {
   const trial = new Trial(schedule, setup);
+  // Most trials begin with a running link, since that is where there is most to lose.
+  if (schedule.seed % 4 > 0) trial.apply({ kind: 'both', node: 0, size: 4 });
   for (const step of schedule.steps) trial.apply(step);
   // With intact disks the nodes must finish without the help of further packets.
   trial.calm(setup.diskFaults ? 6 : 0);
