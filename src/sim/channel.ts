@@ -6,19 +6,24 @@ import { colouredNoise, Random } from './random.js';
 import type { Site } from './sites.js';
 import { share, type World } from './world.js';
 
-/** On each frequency, in the zenith. */
-const CODE = { whiteM: 0.145, multipathM: 0.105, timeS: 150 };
-const PHASE = { whiteM: 0.001, multipathM: 0.0011, timeS: 200 };
+/** On each frequency, in the zenith. Multipath has a fast part from far reflectors and a slow one from near ones. */
+const CODE = { whiteM: 0.145, fastM: 0.105, fastS: 150, slowM: 0.03, slowS: 3600 };
+const PHASE = { whiteM: 0.001, fastM: 0.0011, fastS: 200, slowM: 0.002, slowS: 1500 };
 /** The errors grow as the sine of the elevation to this power. */
 const ELEVATION_POWER = -0.6;
 /** Lasting code errors of each satellite: by make of receiver, by antenna, and in the satellite itself. */
 const BIAS_M = { make: 0.07, antenna: 0.05, satellite: 1.5 };
 const MEAN_TIME_BETWEEN_SLIPS_S = 86_400;
 
+function multipath(random: Random, intervalS: number, { fastM, fastS, slowM, slowS }: typeof CODE): () => number {
+  const [fast, slow] = [colouredNoise(random, intervalS, fastS), colouredNoise(random, intervalS, slowS)];
+  return () => fastM * fast() + slowM * slow();
+}
+
 export class Channel {
   private readonly own: Random;
-  private readonly codeMultipath: () => number;
-  private readonly phaseMultipath: () => number;
+  private readonly codeMultipathM: () => number;
+  private readonly phaseMultipathM: () => number;
   private readonly codeBiasM: number;
   private ambiguityCycles = 0;
   private lossOfLock = false;
@@ -35,8 +40,8 @@ export class Channel {
     const delayM =
       (site.delaysNs?.[signal.name] ?? 0) * METRES_PER_NS + BIAS_M.satellite * random('satellite').gaussian();
     this.codeBiasM = delayM + share(world, 'code-biases') * lastingM;
-    this.codeMultipath = colouredNoise(antenna, world.intervalS, CODE.timeS);
-    this.phaseMultipath = colouredNoise(antenna, world.intervalS, PHASE.timeS);
+    this.codeMultipathM = multipath(antenna, world.intervalS, CODE);
+    this.phaseMultipathM = multipath(antenna, world.intervalS, PHASE);
     this.own = random(`receiver ${site.name}`);
   }
 
@@ -53,13 +58,11 @@ export class Channel {
       this.lossOfLock ||= own.uniform() < 0.5;
     }
     const growth = sinElevation ** ELEVATION_POWER;
-    const errorM = (sizes: typeof CODE, multipath: number): number =>
-      growth *
-      (share(world, 'noise') * sizes.whiteM * own.gaussian() +
-        share(world, 'multipath') * sizes.multipathM * multipath);
+    const errorM = (sizes: typeof CODE, multipathM: number): number =>
+      growth * (share(world, 'noise') * sizes.whiteM * own.gaussian() + share(world, 'multipath') * multipathM);
     return {
-      codeM: this.codeBiasM + errorM(CODE, this.codeMultipath()),
-      phaseCycles: this.ambiguityCycles + errorM(PHASE, this.phaseMultipath()) / this.signal.wavelengthM,
+      codeM: this.codeBiasM + errorM(CODE, this.codeMultipathM()),
+      phaseCycles: this.ambiguityCycles + errorM(PHASE, this.phaseMultipathM()) / this.signal.wavelengthM,
     };
   }
 
