@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { Command, Option } from 'commander';
 import { UsageError } from '../../gnss/errors.js';
 import type { System } from '../../gnss/satellites.js';
-import { formatUtc, SECONDS_PER_DAY } from '../../gnss/time.js';
+import { formatUtc, gpsTime, SECONDS_PER_DAY, toCalendar } from '../../gnss/time.js';
 import { SbfWriter } from '../../sim/sbf/writer.js';
 import { DEFAULT_WORLD, Simulation } from '../../sim/simulation.js';
 import { PAPER_SITES } from '../../sim/sites.js';
@@ -23,6 +23,9 @@ interface Options {
   b2b: 'both' | 'a' | 'b' | 'none';
 }
 
+/** BDS-3 went into service on 2020-07-31; SBF gives the year in two digits. */
+const YEARS = { first: 2021, last: 2099 };
+
 function simulationOf({ peer, seed, date, interval, systems = ['C'], b2b }: Options): Simulation {
   const startGpsSeconds = date === undefined ? DEFAULT_WORLD.startGpsSeconds : date - (date % SECONDS_PER_DAY);
   return new Simulation({ seed, startGpsSeconds, intervalS: interval, systems }, [
@@ -35,6 +38,10 @@ function run(options: Options): void {
   if (SECONDS_PER_DAY % options.interval !== 0) throw new UsageError('--interval must divide a day');
   const simulation = simulationOf(options);
   const { sites, world } = simulation;
+  const { year } = toCalendar(gpsTime(world.startGpsSeconds));
+  if (year < YEARS.first || year > YEARS.last) {
+    throw new UsageError(`--date must be in the years ${YEARS.first} to ${YEARS.last}`);
+  }
   const captures = sites.map(({ name }) => join(options.out, `${name}.sbf`));
   const truth = join(options.out, 'truth.csv');
   const taken = [...captures, truth].find((path) => existsSync(path));

@@ -1,0 +1,37 @@
+import { expect, test } from 'vitest';
+import { Simulation } from '../../src/sim/simulation.js';
+import { PAPER_SITES } from '../../src/sim/sites.js';
+import { WORLD_ERRORS } from '../../src/sim/world.js';
+import { SimulatedLink } from '../support/simulated-link.js';
+
+const { xia6, usud } = PAPER_SITES;
+
+test('a seed gives the same records each time, and another seed gives others', () => {
+  const epochs = (seed: number) => [...new Simulation({ seed }).run(60)];
+  expect(epochs(7)).toEqual(epochs(7));
+  expect(epochs(7)).not.toEqual(epochs(8));
+});
+
+test("without errors, the stations' models and the simulator's own geometry agree to 0.02 ns", () => {
+  const late = { ...usud, tagOffsetS: -0.001, clockNs: (elapsedS: number) => 4e5 + 2 * elapsedS };
+  const { results } = new SimulatedLink(new Simulation({ without: WORLD_ERRORS }, [xia6, late])).run(1800);
+  expect(results).toHaveLength(60);
+  for (const { errorNs } of results.slice(30)) expect(Math.abs(errorNs)).toBeLessThan(0.02);
+});
+
+test.each([false, true])('a gap has no records, and losesLock: %s shows in the flags after it', (losesLock) => {
+  const gapped = { ...usud, gaps: [{ fromS: 30, untilS: 90, losesLock }] };
+  const epochs = [...new Simulation({ without: ['slips'] }, [xia6, gapped]).run(120)].map(({ ends }) => ends[1]);
+  expect(epochs.map(({ records }) => records.length > 0)).toEqual([true, false, false, true]);
+  const flags = epochs[3].records
+    .flatMap((record) => (record.kind === 'observations' ? record.epoch.satellites : []))
+    .map(({ signals }) => signals[0].lossOfLock);
+  expect(flags.filter((flag) => flag === losesLock).length).toBeGreaterThanOrEqual(flags.length - 1);
+  expect(flags.length).toBeGreaterThan(5);
+});
+
+test('the clock jumps by a millisecond to stay within half of one', () => {
+  const drifting = { ...usud, clockNs: (elapsedS: number) => 499_990 + elapsedS };
+  const clocksNs = [...new Simulation({}, [xia6, drifting]).run(60)].map(({ ends }) => ends[1].clockNs);
+  expect(clocksNs).toEqual([499_990, -499_980]);
+});
