@@ -1,0 +1,34 @@
+import { parseArgs } from 'node:util';
+import { DEFAULT_WORLD } from '../../src/sim/simulation.js';
+import { PAPER_LINKS } from './links.js';
+
+function refuse(text: string): never {
+  console.error(
+    `${text}\nusage: [--days N] [--seed N] [--out FOLDER] [${PAPER_LINKS.map(({ peer }) => peer).join('|')}]...`,
+  );
+  process.exit(64);
+}
+
+function parsed() {
+  try {
+    return parseArgs({
+      allowPositionals: true,
+      options: { days: { type: 'string' }, seed: { type: 'string' }, out: { type: 'string', default: '.cache/paper' } },
+    });
+  } catch (error) {
+    refuse((error as Error).message);
+  }
+}
+
+/** The command line of the scripts that run the links. `--days` shortens them. */
+export function paperOptions() {
+  const { values, positionals } = parsed();
+  const maxDays = Number(values.days ?? Infinity);
+  const seed = Number(values.seed ?? DEFAULT_WORLD.seed);
+  if (!(maxDays > 1)) refuse('--days must be above 1, to take in a midnight');
+  if (!Number.isInteger(seed)) refuse('--seed must be a whole number');
+  const unknown = positionals.find((name) => !PAPER_LINKS.some(({ peer }) => peer === name));
+  if (unknown !== undefined) refuse(`${unknown}: no such link`);
+  const chosen = PAPER_LINKS.filter(({ peer }) => positionals.length === 0 || positionals.includes(peer));
+  return { links: chosen.map((link) => ({ ...link, days: Math.min(link.days, maxDays) })), seed, out: values.out };
+}

@@ -1,0 +1,49 @@
+/** The paper's experiment, cut to three days for each link. `npm run paper` runs it whole. */
+import { beforeAll, describe, expect, test } from 'vitest';
+import { figuresOf, USUAL_STEPS, type Figures } from '../paper/figures.js';
+import { baselineKm, gapsIn, PAPER_LINKS, solvePaperLink } from '../paper/links.js';
+import { mean } from '../paper/statistics.js';
+import type { Result } from '../support/simulated-link.js';
+
+const DAYS = 3;
+const results = new Map<string, Figures & { samples: Result[] }>();
+
+describe.each(PAPER_LINKS)('the simulated link from xia6 to $peer', (link) => {
+  beforeAll(() => {
+    const samples = solvePaperLink({ ...link, days: DAYS });
+    results.set(link.peer, { samples, ...figuresOf(samples) });
+  });
+
+  test(`has an STD of at most ${link.limitStdNs} ns`, () => {
+    expect(results.get(link.peer)!.stdNs).toBeLessThanOrEqual(link.limitStdNs);
+  });
+
+  test('has no step at midnight', () => {
+    const { largestMidnightStepNs, stepNs } = results.get(link.peer)!;
+    expect(largestMidnightStepNs).toBeGreaterThan(0);
+    expect(largestMidnightStepNs).toBeLessThanOrEqual(USUAL_STEPS * stepNs);
+  });
+
+  test('solves every recorded epoch and keeps its level across the gaps', () => {
+    const { samples, discontinuities } = results.get(link.peer)!;
+    const lostS = gapsIn(DAYS).reduce((sum, { fromS, untilS }) => sum + untilS - fromS, 0);
+    expect(lostS).toBeGreaterThan(0);
+    expect(samples.length).toBe((DAYS * 86_400 - lostS) / 30);
+    expect(discontinuities).toBe(0);
+  });
+});
+
+test("the rubidium's millisecond jump is counted", () => {
+  expect(new Set(results.get('sha1')!.samples.map(({ jumps_ms }) => jumps_ms)).size).toBeGreaterThan(1);
+});
+
+// The satellites' lasting code errors set a run's level once, so the share needs many worlds more than long runs.
+test('90 to 99 % of the errors on the long links lie within two sigma', () => {
+  const longLinks = PAPER_LINKS.filter((link) => baselineKm(link) > 0);
+  const shares = Array.from({ length: 32 }, (_, seed) => {
+    const link = { ...longLinks[seed % longLinks.length], days: 1 / 8 };
+    return figuresOf(solvePaperLink(link, { seed })).withinTwoSigma;
+  });
+  expect(mean(shares)).toBeGreaterThanOrEqual(0.9);
+  expect(mean(shares)).toBeLessThanOrEqual(0.99);
+});
