@@ -1,6 +1,7 @@
 /** Parsers for the option values that several commands take. */
 import { InvalidArgumentError } from 'commander';
 import { parseSystems, type System } from '../gnss/satellites.js';
+import { pairNamed, SIGNAL_PAIRS, type SignalPair } from '../gnss/signals.js';
 import { GPS_EPOCH_UNIX_S } from '../gnss/time.js';
 
 export function numberFrom(low: number, high: number, whole = false): (text: string) => number {
@@ -24,4 +25,10 @@ export function parseSystemList(text: string): System[] {
   const systems = parseSystems(text.toUpperCase());
   if (!systems) throw new InvalidArgumentError('Use C for BeiDou, G for GPS and E for Galileo, each at most once.');
   return systems;
+}
+
+export function parsePair(text: string): SignalPair {
+  const pair = pairNamed(text);
+  if (!pair) throw new InvalidArgumentError(`The pairs are ${SIGNAL_PAIRS.map(({ name }) => name).join(', ')}.`);
+  return pair;
 }

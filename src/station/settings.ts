@@ -1,6 +1,6 @@
 import type { Antenna, OceanLoading } from '../gnss/calibrations.js';
 import type { System } from '../gnss/satellites.js';
-import type { SignalName, SignalPair } from '../gnss/signals.js';
+import { ionosphereFree, type SignalName, type SignalPair } from '../gnss/signals.js';
 import type { Vector } from '../gnss/vector.js';
 import type { ClockArrangement } from './reduction.js';
 
@@ -27,6 +27,16 @@ export interface Delays {
   readonly cableNs: number;
   readonly referenceNs: number;
   readonly uncertaintyNs?: number;
+}
+
+export function isCalibrated(delays: Delays | undefined, { first, second }: SignalPair): boolean {
+  return delays?.internalNs[first.name] !== undefined && delays.internalNs[second.name] !== undefined;
+}
+
+/** Ionosphere-free. An internal delay that is not given counts as zero. */
+export function totalDelayNs({ internalNs, cableNs, referenceNs }: Delays, pair: SignalPair): number {
+  const combinedNs = ionosphereFree(pair, internalNs[pair.first.name] ?? 0, internalNs[pair.second.name] ?? 0);
+  return combinedNs + cableNs - referenceNs;
 }
 
 export interface StationSettings {

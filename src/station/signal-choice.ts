@@ -4,9 +4,9 @@
  */
 import type { SatelliteObservation } from '../gnss/observations.js';
 import { systemOf, type System } from '../gnss/satellites.js';
-import { ionosphereFree, SIGNAL_PAIRS, type Signal, type SignalPair, type TrackingCode } from '../gnss/signals.js';
+import { SIGNAL_PAIRS, type Signal, type SignalPair, type TrackingCode } from '../gnss/signals.js';
 import type { SignalsInUse, StationDescription } from './reduction.js';
-import type { Delays, StationSettings } from './settings.js';
+import { isCalibrated, totalDelayNs, type StationSettings } from './settings.js';
 
 export interface SignalMemory {
   /** By system: for how long each tracking code has been missing while the system was in view. */
@@ -101,12 +101,6 @@ function narrowed(pairs: readonly SignalPair[], idLists: readonly number[][]): r
   }, pairs);
 }
 
-function totalDelayNs(pair: SignalPair, delays: Delays | undefined): number | undefined {
-  const [first, second] = [delays?.internalNs[pair.first.name], delays?.internalNs[pair.second.name]];
-  if (!delays || first === undefined || second === undefined) return undefined;
-  return ionosphereFree(pair, first, second) + delays.cableNs - delays.referenceNs;
-}
-
 export function chooseSignals(memory: SignalMemory, settings: StationSettings): SignalChoice {
   const peers = Object.keys(memory.peers)
     .sort()
@@ -133,7 +127,12 @@ export function chooseSignals(memory: SignalMemory, settings: StationSettings): 
     trackedPairs.push(...tracked);
     offeredPairs.push(...offered);
     const codes = [codeOf(pair.first) ?? '', codeOf(pair.second) ?? ''] as const;
-    signals.push({ pair, codes, totalDelayNs: totalDelayNs(pair, settings.delays) });
+    const { delays } = settings;
+    signals.push({
+      pair,
+      codes,
+      totalDelayNs: delays && isCalibrated(delays, pair) ? totalDelayNs(delays, pair) : undefined,
+    });
   }
   return { signals, trackedPairs, offeredPairs };
 }

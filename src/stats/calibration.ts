@@ -1,7 +1,7 @@
 /** Equipment delays from a run of two stations on one clock, where the raw offset is TOT A - TOT B. */
 import { DataError } from '../gnss/errors.js';
-import { ionosphereFree, type SignalPair } from '../gnss/signals.js';
-import type { Delays } from '../station/settings.js';
+import type { SignalPair } from '../gnss/signals.js';
+import { isCalibrated, totalDelayNs, type Delays } from '../station/settings.js';
 import type { OffsetTable } from './offset-table.js';
 
 export interface CommonClockRun {
@@ -52,10 +52,6 @@ function meanOf(values: Float64Array): number {
 }
 
 /** Only then does a station remove any delay, also those of its cables. */
-export function hasDelaysFor(pair: SignalPair, delays: Delays | undefined): boolean {
-  return delays?.internalNs[pair.first.name] !== undefined && delays.internalNs[pair.second.name] !== undefined;
-}
-
 /**
  * The delays with which the run would have read zero. One station is the reference and keeps its own: the peer, unless
  * only the node had any. The run shows the ionosphere-free delay alone, so the other's two signals move together.
@@ -65,11 +61,11 @@ export function calibratedDelays(
   pair: SignalPair,
   during: Both<Delays | undefined>,
 ): { delays: Both<Delays>; reference: 0 | 1 } {
-  const reference = hasDelaysFor(pair, during[0]) && !hasDelaysFor(pair, during[1]) ? 0 : 1;
+  const reference = isCalibrated(during[0], pair) && !isCalibrated(during[1], pair) ? 0 : 1;
   const [node, peer] = during.map((delays) => shifted(delays ?? NO_DELAYS, pair, 0));
   // A station that lacked internal delays starts to remove its other delays too, once it has them.
   const [nodeGainNs, peerGainNs] = [node, peer].map((delays, end) =>
-    hasDelaysFor(pair, during[end]) ? 0 : totalNs(delays, pair),
+    isCalibrated(during[end], pair) ? 0 : totalDelayNs(delays, pair),
   );
   const remainingNs = run.meanNs - (nodeGainNs - peerGainNs);
   const uncertaintyNs = Math.hypot(run.uncertaintyNs, [node, peer][reference].uncertaintyNs ?? 0);
@@ -84,9 +80,4 @@ function shifted(delays: Delays, pair: SignalPair, byNs: number): Delays {
   const internalNs = { ...delays.internalNs };
   for (const { name } of [pair.first, pair.second]) internalNs[name] = (internalNs[name] ?? 0) + byNs;
   return { ...delays, internalNs };
-}
-
-function totalNs({ internalNs, cableNs, referenceNs }: Delays, pair: SignalPair): number {
-  const combinedNs = ionosphereFree(pair, internalNs[pair.first.name] ?? 0, internalNs[pair.second.name] ?? 0);
-  return combinedNs + cableNs - referenceNs;
 }

@@ -1,22 +1,17 @@
-import { Command, InvalidArgumentError, Option } from 'commander';
+import { Command, Option } from 'commander';
 import { ConfigError, DataError } from '../../gnss/errors.js';
-import { pairNamed, SIGNAL_PAIRS, type SignalPair } from '../../gnss/signals.js';
+import { SIGNAL_PAIRS, type SignalPair } from '../../gnss/signals.js';
 import { formatUtc, SECONDS_PER_DAY } from '../../gnss/time.js';
-import type { Delays } from '../../station/settings.js';
-import { calibratedDelays, commonClockRun, hasDelaysFor, type CommonClockRun } from '../../stats/calibration.js';
+import { isCalibrated, type Delays } from '../../station/settings.js';
+import { calibratedDelays, commonClockRun, type CommonClockRun } from '../../stats/calibration.js';
 import type { OffsetTable, RowChoice } from '../../stats/offset-table.js';
 import { analyse, chosenOffsets, withRowChoice } from '../analysis.js';
+import { parsePair } from '../arguments.js';
 import type { StationDelays } from '../station-delays.js';
 
 interface Options extends RowChoice {
   signals: SignalPair;
   config?: string[];
-}
-
-function parsePair(text: string): SignalPair {
-  const pair = pairNamed(text);
-  if (!pair) throw new InvalidArgumentError(`The pairs are ${SIGNAL_PAIRS.map(({ name }) => name).join(', ')}.`);
-  return pair;
 }
 
 const ns = (valueNs: number): string => valueNs.toFixed(3).replace('-0.000', '0.000');
@@ -51,7 +46,7 @@ function amendment({ node }: OffsetTable, run: CommonClockRun, { first, second }
 function newTables(table: OffsetTable, run: CommonClockRun, pair: SignalPair, configs: StationDelays[]): string[] {
   const names = [table.node, table.peer];
   const during = names.map((name) => configs.find((config) => config.name === name)?.delays);
-  if (run.calibrated !== during.every((delays) => hasDelaysFor(pair, delays))) {
+  if (run.calibrated !== during.every((delays) => isCalibrated(delays, pair))) {
     const [was, have] = run.calibrated ? ['with', 'do not both have'] : ['without', 'both have'];
     throw new DataError(
       `the run was made ${was} delays at both stations, but the files of --config ${have} them for ${pair.name}; ` +

@@ -2,7 +2,7 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { UsageError } from '../../gnss/errors.js';
 import { isOnEarth } from '../../gnss/geodesy.js';
 import { SYSTEMS, type System } from '../../gnss/satellites.js';
-import { pairNamed, SIGNAL_PAIRS, type SignalPair } from '../../gnss/signals.js';
+import type { SignalPair } from '../../gnss/signals.js';
 import type { Vector } from '../../gnss/vector.js';
 import { readAntennas, readOceanLoading } from '../../io/inputs/calibrations.js';
 import { OutputFile } from '../../service/convert/output-file.js';
@@ -15,7 +15,7 @@ import {
   type Model,
 } from '../../station/settings.js';
 import { OFFSET_CSV_HEADER, offsetCsvRow } from '../../wire/offset-csv.js';
-import { numberFrom, parseDate, parseSystemList } from '../arguments.js';
+import { numberFrom, parseDate, parsePair, parseSystemList } from '../arguments.js';
 import { Progress } from '../progress.js';
 
 type EndOptions<End extends string> = Record<End, string[]> &
@@ -48,9 +48,7 @@ function parseName(text: string): string {
 }
 
 function collectPair(text: string, earlier: SignalPair[] = []): SignalPair[] {
-  const pair = pairNamed(text);
-  if (!pair) throw new InvalidArgumentError(`The pairs are ${SIGNAL_PAIRS.map(({ name }) => name).join(', ')}.`);
-  return [...earlier, pair];
+  return [...earlier, parsePair(text)];
 }
 
 async function endsOf(options: Options): Promise<SolveJob['ends']> {

@@ -1,0 +1,19 @@
+/** Whole processes, timed. */
+import { spawnSync } from 'node:child_process';
+import { join } from 'node:path';
+
+export const PCVD_BIN = join(import.meta.dirname, '../../dist/cli/main.js');
+const REPORT_USAGE = 'data:text/javascript,process.on("exit",()=>console.error(process.resourceUsage().maxRSS))';
+
+export function timed(command: string, args: string[]) {
+  const startMs = performance.now();
+  const { status, stdout, stderr, error } = spawnSync(command, args, { encoding: 'utf8', maxBuffer: 2 ** 28 });
+  if (status !== 0) throw error ?? new Error(stderr);
+  return { seconds: (performance.now() - startMs) / 1000, stdout, stderr };
+}
+
+/** With the peak of its resident memory. */
+export function timedPcvd(args: string[]) {
+  const run = timed(process.execPath, ['--import', REPORT_USAGE, PCVD_BIN, ...args]);
+  return { ...run, mib: Number(run.stderr.trimEnd().split('\n').at(-1)) / 1024 };
+}

@@ -1,0 +1,142 @@
+/** `pcvd solve` beside Debian's rnx2rtkp on a real day, on one and ten simulated days, and the filter's epoch alone. */
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { median } from '../../src/gnss/statistics.js';
+import { LinkFilter } from '../../src/link/filter/link-filter.js';
+import { Simulation } from '../../src/sim/simulation.js';
+import { PAPER_SITES } from '../../src/sim/sites.js';
+import { decodePacket, encodePacket } from '../../src/wire/packet-codec.js';
+import { changedDay, NIST } from '../support/changed-day.js';
+import { dataPath, hasRealData, readData } from '../support/data.js';
+import { allRecords, epochsOf, rinexText } from '../support/rinex.js';
+import { SimulatedLink } from '../support/simulated-link.js';
+import { timed, timedPcvd } from './process.js';
+
+const RUNS = 3;
+const dir = mkdtempSync(join(tmpdir(), 'pcvd-bench-'));
+const path = (name: string) => join(dir, name);
+
+/** Both programs read the same plain files and apply tides, wind-up, satellite antennas and gradients. */
+async function besideRtklib() {
+  const records = await allRecords([dataPath(NIST.observations)], { systems: ['G'] });
+  const { epochs } = changedDay(epochsOf(records));
+  writeFileSync(path('a.rnx'), rinexText(records));
+  writeFileSync(
+    path('b.rnx'),
+    rinexText(records, () => epochs.shift()),
+  );
+  writeFileSync(path('orbits.sp3'), readData(NIST.orbits));
+  writeFileSync(path('antennas.atx'), readData('models/gps-galileo.atx.gz'));
+  // RTKLIB also wants broadcast ephemerides; it gets those of GPS alone.
+  const [header, body] = readData(NIST.navigation)
+    .toString('latin1')
+    .split(/(?<=END OF HEADER *\r?\n)/);
+  writeFileSync(
+    path('gps.nav'),
+    header +
+      body
+        .split(/^(?=[A-Z])/m)
+        .filter((record) => record[0] === 'G')
+        .join(''),
+  );
+  const options = {
+    posmode: 'ppp-static',
+    frequency: 'l1+l2',
+    elmask: 10,
+    ionoopt: 'dual-freq',
+    tropopt: 'est-ztdgrad',
+    sateph: 'precise',
+    tidecorr: 'on',
+    posopt1: 'on',
+    posopt3: 'on',
+    navsys: 1,
+  };
+  const lines = Object.entries(options).map(([key, value]) => `pos1-${key}=${value}`);
+  writeFileSync(path('ppp.conf'), [...lines, `file-satantfile=${path('antennas.atx')}`, ''].join('\n'));
+
+  const ppp = (file: string) => {
+    const { seconds } = timed('rnx2rtkp', [
+      '-k',
+      path('ppp.conf'),
+      '-o',
+      path('ppp.pos'),
+      path(file),
+      path('gps.nav'),
+      path('orbits.sp3'),
+    ]);
+    if (readFileSync(path('ppp.pos'), 'utf8').split('\n').length < 2800)
+      throw new Error('rnx2rtkp did not solve the day');
+    return seconds;
+  };
+  const positions = [`--a-position=${NIST.position}`, `--b-position=${NIST.position}`];
+  const inputs = [
+    '--a',
+    path('a.rnx'),
+    '--b',
+    path('b.rnx'),
+    '--orbits',
+    path('orbits.sp3'),
+    '--antex',
+    path('antennas.atx'),
+  ];
+  const runs = Array.from({ length: RUNS }, () => [
+    ppp('a.rnx') + ppp('b.rnx'),
+    timedPcvd(['solve', ...inputs, ...positions, '--systems', 'G']).seconds,
+  ]);
+  const [theirsS, oursS] = [0, 1].map((column) => median(runs.map((run) => run[column])));
+  console.log(
+    `A real GPS day: pcvd solve ${oursS.toFixed(2)} s, two rnx2rtkp PPP runs ${theirsS.toFixed(2)} s, ratio ${(oursS / theirsS).toFixed(2)}`,
+  );
+}
+
+function tenDays() {
+  for (const days of [1, 10]) {
+    const line = timedPcvd([
+      'simulate',
+      '--out',
+      path(`${days}`),
+      '--hours',
+      `${24 * days}`,
+      '--systems',
+      'G',
+      '--b2b',
+      'none',
+    ]).stdout;
+    const { seconds, mib } = timedPcvd(line.trim().split(' ').slice(1));
+    console.log(
+      `${days} simulated GPS ${days === 1 ? 'day' : 'days'} from SBF: ${seconds.toFixed(2)} s, ${mib.toFixed(0)} MiB`,
+    );
+  }
+}
+
+function filterEpoch() {
+  const link = new SimulatedLink(new Simulation({ systems: ['C', 'G', 'E'] }, [PAPER_SITES.sha1, PAPER_SITES.xia6]));
+  const epochs = [...link.simulation.run(43_200)].map(({ ends }) =>
+    ends.map(({ records }, end) =>
+      decodePacket(encodePacket({ ...[...link.reductions(end, records)][0], stream: 0n, sequence: 0 })),
+    ),
+  );
+  const timesMs: number[] = [];
+  for (let run = 0; run < RUNS; run++) {
+    const filter = new LinkFilter();
+    for (const [first, second] of epochs) {
+      const startMs = performance.now();
+      const outcome = filter.step(first, second);
+      if (outcome.solved && outcome.solution.satellites === 25) timesMs.push(performance.now() - startMs);
+    }
+  }
+  const meanMs = timesMs.reduce((sum, ms) => sum + ms) / timesMs.length;
+  console.log(
+    `A filter epoch with 25 simulated satellites: median ${median(timesMs).toFixed(3)} ms, mean ${meanMs.toFixed(3)} ms`,
+  );
+}
+
+try {
+  filterEpoch();
+  if (hasRealData) await besideRtklib();
+  else console.log('No real data (PCVD_TEST_DATA), so no comparison with rnx2rtkp');
+  tenDays();
+} finally {
+  rmSync(dir, { recursive: true, force: true });
+}
