@@ -45,15 +45,16 @@ function convbinSeconds(dir: string, bytes: Uint8Array, args: readonly string[])
 if (hasRealData) {
   const dir = mkdtempSync(join(tmpdir(), 'pcvd-'));
   console.log('Decoding, in MB per second of processor time. pcvd gives records; convbin also writes them as RINEX.');
-  console.log(`${'capture'.padEnd(24)}    MB  epochs    pcvd  convbin`);
+  console.log(`pcvd's figure is the median of ${RUNS} runs in one process.\n`);
+  console.log('| Capture | MB | Epochs | pcvd | convbin |\n| --- | --: | --: | --: | --: |');
   for (const [label, name, args] of CAPTURES) {
     const capture = readData(`receivers/${name}`);
     const bytes = Buffer.concat(Array(Math.ceil(TARGET_BYTES / capture.length)).fill(capture));
     const runs = Array.from({ length: RUNS }, () => decode(bytes));
     const rate = (seconds: number | undefined) => (seconds ? (bytes.length / 1e6 / seconds).toFixed(1) : 'absent');
     const ours = rate(runs.map(({ seconds }) => seconds).sort((a, b) => a - b)[RUNS >> 1]);
-    const columns = [(bytes.length / 1e6).toFixed(1).padStart(6), String(runs[0].epochs).padStart(8), ours.padStart(8)];
-    console.log(label.padEnd(24) + columns.join('') + rate(convbinSeconds(dir, bytes, args)).padStart(9));
+    const theirs = rate(convbinSeconds(dir, bytes, args));
+    console.log(`| ${label} | ${(bytes.length / 1e6).toFixed(1)} | ${runs[0].epochs} | ${ours} | ${theirs} |`);
   }
   rmSync(dir, { recursive: true });
 } else console.log('Decoding: skipped, since the real data is not there (set PCVD_TEST_DATA).');
