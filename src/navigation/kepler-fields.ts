@@ -72,13 +72,24 @@ export function isPlausible(elements: KeplerElements): boolean {
   );
 }
 
-/** Equal for two ephemerides with the same orbit and clock. */
-export function fingerprintOf(e: KeplerElements): string {
+// prettier-ignore
+function orbitAndClockOf(e: KeplerElements): number[] {
   return [
-    [e.toeGpsSeconds, e.semiMajorAxisM, e.semiMajorAxisRateMps, e.eccentricity, e.perigeeRad],
-    [e.meanAnomalyRad, e.meanMotionDeltaRadPerS, e.meanMotionRateRadPerS2],
-    [e.nodeRad, e.nodeRateRadPerS, e.inclinationRad, e.inclinationRateRadPerS],
-    [e.cucRad, e.cusRad, e.crcM, e.crsM, e.cicRad, e.cisRad],
-    [e.tocGpsSeconds, e.clockBiasS, e.clockDriftSPerS, e.clockDriftRateSPerS2],
-  ].join();
+    e.toeGpsSeconds, e.semiMajorAxisM, e.semiMajorAxisRateMps, e.eccentricity, e.perigeeRad,
+    e.meanAnomalyRad, e.meanMotionDeltaRadPerS, e.meanMotionRateRadPerS2,
+    e.nodeRad, e.nodeRateRadPerS, e.inclinationRad, e.inclinationRateRadPerS,
+    e.cucRad, e.cusRad, e.crcM, e.crsM, e.cicRad, e.cisRad,
+    e.tocGpsSeconds, e.clockBiasS, e.clockDriftSPerS, e.clockDriftRateSPerS2,
+  ];
+}
+
+/** Equal for two ephemerides with the same orbit and clock. */
+export function fingerprintOf(elements: KeplerElements): string {
+  return orbitAndClockOf(elements).join();
+}
+
+/** As equal fingerprints, without the cost of writing the numbers out. A blank field is NaN. */
+export function haveSameElements(a: KeplerElements, b: KeplerElements): boolean {
+  const others = orbitAndClockOf(b);
+  return orbitAndClockOf(a).every((value, at) => value === others[at] || Object.is(value, others[at]));
 }

@@ -1,6 +1,6 @@
 import type { Ephemeris, EphemerisMessage } from '../gnss/ephemeris.js';
 import { SECONDS_PER_DAY } from '../gnss/time.js';
-import { fingerprintOf } from '../navigation/kepler-fields.js';
+import { fingerprintOf, haveSameElements } from '../navigation/kepler-fields.js';
 
 const HOUR_S = 3600;
 
@@ -83,8 +83,7 @@ export class Issue {
 
   addReport(ephemeris: Ephemeris): void {
     const sentGpsSeconds = sentAt(ephemeris);
-    const fingerprint = fingerprintOf(ephemeris);
-    let copy = this.copies.find((known) => fingerprintOf(known.ephemeris) === fingerprint);
+    let copy = this.copies.find((known) => haveSameElements(known.ephemeris, ephemeris));
     if (copy === undefined) {
       copy = { ephemeris, firstSentGpsSeconds: sentGpsSeconds, lastSentGpsSeconds: sentGpsSeconds };
       this.copies.push(copy);
