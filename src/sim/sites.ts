@@ -51,31 +51,32 @@ const xia6: Site = {
 
 const ownAntenna = (site: Omit<Site, 'antenna'>): Site => ({ ...site, antenna: site.name });
 
+/** The places are approximate. Each longitude is set so that the chord to XIA6 has the paper's length. */
 export const PAPER_SITES = {
   xia6,
   se22: { ...xia6, name: 'se22', delaysNs: { B1I: 23, B3I: 23, L1CA: 23, L2P: 23, E1: 23, E5a: 23 } },
   sha1: ownAntenna({
     name: 'sha1',
-    positionM: at(31.1, 121.2, 20),
+    positionM: at(31.1, 121.206, 20),
     make: 'unicore',
     clockNs: (elapsedS) => 2e5 + 2 * elapsedS + 1e5 * swing(elapsedS, 1),
   }),
   gamg: ownAntenna({
     name: 'gamg',
-    positionM: at(35.59, 127.92, 930),
+    positionM: at(35.59, 127.949, 930),
     make: 'septentrio',
     clockNs: (elapsedS) => 20 * swing(elapsedS, 1) + 2 * swing(elapsedS, 0.007),
     clockSteered: true,
   }),
   gua1: ownAntenna({
     name: 'gua1',
-    positionM: at(43.47, 87.18, 2030),
+    positionM: at(43.47, 87.056, 2030),
     make: 'igmas',
     clockNs: (elapsedS) => -3e4 + 0.02 * elapsedS + 15 * swing(elapsedS, 0.4),
   }),
   usud: ownAntenna({
     name: 'usud',
-    positionM: at(36.13, 138.36, 1510),
+    positionM: at(36.13, 138.534, 1510),
     make: 'septentrio',
     clockNs: (elapsedS) => 27.4 + 5e-5 * elapsedS + 0.3 * swing(elapsedS, 3),
   }),

@@ -3,13 +3,14 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { SECONDS_PER_DAY } from '../../src/gnss/time.js';
 import type { Result } from '../support/simulated-link.js';
+import { pooledWithinTwoSigma } from './coverage.js';
 import { figuresOf, SETTLING_S, USUAL_STEPS } from './figures.js';
 import { baselineKm, nameOf, solvePaperLink } from './links.js';
 import { paperOptions } from './options.js';
 import { plotSvg } from './plot.js';
-import { markdownTable, mean } from './statistics.js';
+import { markdownTable } from './statistics.js';
 
-const { links, seed, out } = paperOptions();
+const { links, seed, worlds, out } = paperOptions();
 const results = links.map((link) => {
   console.error(`simulating ${nameOf(link)} for ${link.days} days`);
   const samples = solvePaperLink(link, { seed });
@@ -64,9 +65,9 @@ writeFileSync(
 writeFileSync(join(out, 'offsets.svg'), plotSvg('Simulated: clock offset, ns', offsets));
 console.error(`drew errors.svg and offsets.svg in ${out}`);
 
-// A link's level is one draw for days on end, so its share within two sigma says little alone.
-const withinTwoSigma = mean(results.map((result) => result.withinTwoSigma));
-console.log(`\nWithin two sigma, mean of the links: ${percent(withinTwoSigma)}`);
+console.error(`simulating the long links for a day in ${worlds} worlds`);
+const withinTwoSigma = pooledWithinTwoSigma(worlds, 1, seed);
+console.log(`\nWithin two sigma, over ${worlds} simulated days of the long links: ${percent(withinTwoSigma)}`);
 const misses = results.flatMap(({ link, stdNs, stepNs, largestMidnightStepNs }) => [
   ...(stdNs <= link.limitStdNs ? [] : [`${nameOf(link)} has an STD above ${link.limitStdNs} ns`]),
   ...(largestMidnightStepNs <= USUAL_STEPS * stepNs ? [] : [`${nameOf(link)} steps at midnight`]),

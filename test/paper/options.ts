@@ -4,7 +4,7 @@ import { PAPER_LINKS } from './links.js';
 
 function refuse(text: string): never {
   console.error(
-    `${text}\nusage: [--days N] [--seed N] [--out FOLDER] [${PAPER_LINKS.map(({ peer }) => peer).join('|')}]...`,
+    `${text}\nusage: [--days N] [--seed N] [--worlds N] [--out FOLDER] [${PAPER_LINKS.map(({ peer }) => peer).join('|')}]...`,
   );
   process.exit(64);
 }
@@ -13,7 +13,12 @@ function parsed() {
   try {
     return parseArgs({
       allowPositionals: true,
-      options: { days: { type: 'string' }, seed: { type: 'string' }, out: { type: 'string', default: '.cache/paper' } },
+      options: {
+        days: { type: 'string' },
+        seed: { type: 'string' },
+        worlds: { type: 'string', default: '40' },
+        out: { type: 'string', default: '.cache/paper' },
+      },
     });
   } catch (error) {
     refuse((error as Error).message);
@@ -27,8 +32,15 @@ export function paperOptions() {
   const seed = Number(values.seed ?? DEFAULT_WORLD.seed);
   if (!(maxDays > 1)) refuse('--days must be above 1, to take in a midnight');
   if (!Number.isInteger(seed)) refuse('--seed must be a whole number');
+  const worlds = Number(values.worlds);
+  if (!Number.isInteger(worlds) || worlds < 1) refuse('--worlds must be a whole number from 1');
   const unknown = positionals.find((name) => !PAPER_LINKS.some(({ peer }) => peer === name));
   if (unknown !== undefined) refuse(`${unknown}: no such link`);
   const chosen = PAPER_LINKS.filter(({ peer }) => positionals.length === 0 || positionals.includes(peer));
-  return { links: chosen.map((link) => ({ ...link, days: Math.min(link.days, maxDays) })), seed, out: values.out };
+  return {
+    links: chosen.map((link) => ({ ...link, days: Math.min(link.days, maxDays) })),
+    seed,
+    worlds,
+    out: values.out,
+  };
 }

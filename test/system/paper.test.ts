@@ -1,8 +1,8 @@
 /** The paper's experiment, cut to three days for each link. `npm run paper` runs it whole. */
 import { beforeAll, describe, expect, test } from 'vitest';
+import { pooledWithinTwoSigma } from '../paper/coverage.js';
 import { figuresOf, USUAL_STEPS, type Figures } from '../paper/figures.js';
-import { baselineKm, gapsIn, PAPER_LINKS, solvePaperLink } from '../paper/links.js';
-import { mean } from '../paper/statistics.js';
+import { gapsIn, PAPER_LINKS, solvePaperLink } from '../paper/links.js';
 import type { Result } from '../support/simulated-link.js';
 
 const DAYS = 3;
@@ -37,13 +37,8 @@ test("the rubidium's millisecond jump is counted", () => {
   expect(new Set(results.get('sha1')!.samples.map(({ jumps_ms }) => jumps_ms)).size).toBeGreaterThan(1);
 });
 
-// The satellites' lasting code errors set a run's level once, so the share needs many worlds more than long runs.
 test('90 to 99 % of the errors on the long links lie within two sigma', () => {
-  const longLinks = PAPER_LINKS.filter((link) => baselineKm(link) > 0);
-  const shares = Array.from({ length: 32 }, (_, seed) => {
-    const link = { ...longLinks[seed % longLinks.length], days: 1 / 8 };
-    return figuresOf(solvePaperLink(link, { seed })).withinTwoSigma;
-  });
-  expect(mean(shares)).toBeGreaterThanOrEqual(0.9);
-  expect(mean(shares)).toBeLessThanOrEqual(0.99);
+  const share = pooledWithinTwoSigma(32, 1 / 8, 1);
+  expect(share).toBeGreaterThanOrEqual(0.9);
+  expect(share).toBeLessThanOrEqual(0.99);
 });
