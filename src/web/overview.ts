@@ -1,7 +1,14 @@
 /** A status in words: the facts that the page and `pcvd status` both show. */
 import { formatUtc } from '../gnss/time.js';
 import type { ClockArrangement } from '../station/reduction.js';
-import type { LinkStatusMessage, NodeStatus, OffsetMessage, PpsHealth, StationSummary } from '../wire/messages.js';
+import type {
+  AlarmStatus,
+  LinkStatusMessage,
+  NodeStatus,
+  OffsetMessage,
+  PpsHealth,
+  StationSummary,
+} from '../wire/messages.js';
 import type { HealthRow, Level, LinkOverview, Overview } from './view.js';
 import { counted, duration, nanoseconds } from './words.js';
 
@@ -118,11 +125,17 @@ function linkOverview(status: NodeStatus, link: LinkStatusMessage): LinkOverview
   };
 }
 
+function alarmText({ alarm, peer, since, text }: AlarmStatus): string {
+  // A step's own text gives its time.
+  const when = alarm === 'phase-step' ? '' : ` (raised ${since})`;
+  return `${peer === undefined ? '' : `link to ${peer}: `}${text}${when}`;
+}
+
 export function overviewOf(status: NodeStatus): Overview {
   return {
     node: status.node,
     caption: `pcvd ${status.version}, up ${duration(status.uptime_s)}`,
-    alarms: status.alarms.map(({ peer, text }) => (peer === undefined ? text : `link to ${peer}: ${text}`)),
+    alarms: status.alarms.map(alarmText),
     health: [
       ...rowsFor('Name', 'fail', [status.problem]),
       receiverRow(status),

@@ -2,16 +2,20 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { diskPair } from '../io/storage/disk-pair.js';
+import { MemoryStorage } from '../link/exchange/memory-storage.js';
 
 const [folder, days] = [process.argv[2], Number(process.argv[3])];
 const EPOCHS_A_DAY = 2880;
-const SATELLITES = 9;
+const SATELLITES = 6;
 const mib = (bytes: number) => (bytes / 2 ** 20).toFixed(1);
 
-const pair = diskPair(folder);
+// The peer's disk would only make the run longer.
+const peerStorage = new MemoryStorage(10);
+const pair = diskPair(folder, (name) => (name === 'b' ? { storage: peerStorage } : {}));
 for (let day = 1; day <= days; day++) {
   for (let index = (day - 1) * EPOCHS_A_DAY; index < day * EPOCHS_A_DAY; index++) {
     pair.run(index, index + 1, SATELLITES);
+    peerStorage.rows('a').length = 0;
     for (const { offsets } of pair.nodes) {
       if (offsets.splice(0).length !== 1) throw new Error(`epoch ${index} has no result`);
     }

@@ -176,7 +176,7 @@ function month() {
   const [source, built] = ['test/bench/exchange-month.ts', '.cache/bench'];
   const flags = ['--ignoreConfig', '--noCheck', '--module', 'nodenext', '--target', 'es2023', '--rootDir', '.'];
   execFileSync('npx', ['tsc', ...flags, '--outDir', built, source], { cwd: ROOT, stdio: 'inherit' });
-  console.log('30 simulated days, both nodes in one process, 9 satellites:');
+  console.log('30 simulated days, both nodes in one process, 6 satellites:');
   const script = join(ROOT, built, source.replace(/ts$/, 'js'));
   execFileSync(process.execPath, ['--expose-gc', script, join(folder, 'month'), '30'], { stdio: 'inherit' });
 }

@@ -7,6 +7,7 @@ import { readAntennas } from '../../src/io/inputs/calibrations.js';
 import type { OrbitStore } from '../../src/orbits/orbit-store.js';
 import { Simulation } from '../../src/sim/simulation.js';
 import type { Sky } from '../../src/sim/sky.js';
+import type { World } from '../../src/sim/world.js';
 import { AntennaCatalogue, patternOf } from '../../src/station/models/antenna.js';
 import { bodyAxes } from '../../src/station/models/attitude.js';
 import { sunAndMoonM } from '../../src/station/models/sun-moon.js';
@@ -14,7 +15,7 @@ import { B2B_RECORDINGS, realB2bFrames } from '../support/b2b-pages.js';
 import { dataPath } from '../support/data.js';
 import { TestLink } from '../support/link.js';
 import { orbitRecords, storeOf } from '../support/orbit-data.js';
-import { mean, std } from './statistics.js';
+import { std } from './statistics.js';
 
 const FINAL_ORBITS = 'b2b/2023-223/COD0MGXFIN_20232230000_01D_05M_ORB.SP3.gz';
 const PAIR = SIGNAL_PAIRS.find(({ first, second }) => first.name === 'B1I' && second.name === 'B3I')!;
@@ -46,8 +47,8 @@ function finalSky(store: OrbitStore, antennas: Antenna[], startGpsSeconds: numbe
   return { satellites };
 }
 
-/** Each run's offsets on the 2,646 km link, less those of the run on the true orbits. */
-export async function realB2bExperiment(seed: number) {
+/** In each world: the offsets on the 2,646 km link, less those of the run on the true orbits. */
+export async function realB2bExperiment(worlds: Partial<World>[]) {
   const frames = realB2bFrames('2023-223');
   const startGpsSeconds = frames[0].receivedGpsSeconds + LEAD_S;
   const durationS = frames.at(-1)!.receivedGpsSeconds - startGpsSeconds;
@@ -56,27 +57,34 @@ export async function realB2bExperiment(seed: number) {
   const cnav1 = B2B_RECORDINGS['2023-223'].navigation.flatMap(orbitRecords);
   const antennas = await readAntennas([dataPath('models/bds3meo.atx')]);
   const sky = finalSky(storeOf(precise), antennas, startGpsSeconds);
-  const simulation = new Simulation({ seed, startGpsSeconds }, undefined, sky);
-  const epochs = [...simulation.run(durationS)];
+  return worlds.map((world) => {
+    const simulation = new Simulation({ ...world, startGpsSeconds }, undefined, sky);
+    const epochs = [...simulation.run(durationS)];
 
-  const solve = (orbits: GnssRecord[], pages: typeof frames) => {
-    const [a, b] = simulation.sites.map(({ name, positionM }) => ({ ...simulation.world, name, positionM, antennas }));
-    const link = new TestLink(a, b).feed(orbits, orbits);
-    let lastGpsSeconds = -Infinity;
-    for (const { gpsSeconds, ends } of epochs) {
-      const arrived = pages
-        .filter(({ receivedGpsSeconds }) => receivedGpsSeconds > lastGpsSeconds && receivedGpsSeconds <= gpsSeconds)
-        .map((frame): GnssRecord => ({ kind: 'b2b', frame }));
-      link.feed([...arrived, ...ends[0].records], [...arrived, ...ends[1].records]);
-      lastGpsSeconds = gpsSeconds;
-    }
-    return link.offsets;
-  };
-  const onTrueOrbits = solve(precise, []);
-  const referenceNs = new Map(onTrueOrbits.map((row) => [row.gps_seconds, row.offset_ns]));
-  const compared = (offsets: typeof onTrueOrbits) => {
-    const differencesNs = offsets.map((row) => row.offset_ns - referenceNs.get(row.gps_seconds)!);
-    return { offsets, stdNs: std(differencesNs), meanNs: mean(differencesNs) };
-  };
-  return { epochs, onTrueOrbits, b2b: compared(solve(cnav1, frames)), cnav1: compared(solve(cnav1, [])) };
+    const solve = (orbits: GnssRecord[], pages: typeof frames) => {
+      const [a, b] = simulation.sites.map(({ name, positionM }) => ({
+        ...simulation.world,
+        name,
+        positionM,
+        antennas,
+      }));
+      const link = new TestLink(a, b).feed(orbits, orbits);
+      let lastGpsSeconds = -Infinity;
+      for (const { gpsSeconds, ends } of epochs) {
+        const arrived = pages
+          .filter(({ receivedGpsSeconds }) => receivedGpsSeconds > lastGpsSeconds && receivedGpsSeconds <= gpsSeconds)
+          .map((frame): GnssRecord => ({ kind: 'b2b', frame }));
+        link.feed([...arrived, ...ends[0].records], [...arrived, ...ends[1].records]);
+        lastGpsSeconds = gpsSeconds;
+      }
+      return link.offsets;
+    };
+    const onTrueOrbits = solve(precise, []);
+    const referenceNs = new Map(onTrueOrbits.map((row) => [row.gps_seconds, row.offset_ns]));
+    const compared = (offsets: typeof onTrueOrbits) => {
+      const differencesNs = offsets.map((row) => row.offset_ns - referenceNs.get(row.gps_seconds)!);
+      return { offsets, stdNs: std(differencesNs) };
+    };
+    return { epochs, onTrueOrbits, b2b: compared(solve(cnav1, frames)), cnav1: compared(solve(cnav1, [])) };
+  });
 }

@@ -4,13 +4,13 @@
  * account of each satellite's share in the level, and takes the size of those errors from how the satellites disagree.
  */
 import type { SatelliteId } from '../../gnss/satellites.js';
-import { square, T } from './noise.js';
+import { square } from './noise.js';
 
 /** The shares add up to 1. `pullM` is the share times the satellite's mean code residual. */
 export type LevelShares = Map<SatelliteId, { share: number; pullM: number }>;
 
 /** What real pairs of unlike receivers show. It counts as so many satellites until the link has seen its own. */
-const PRIOR_BIAS_M = T.bias;
+const PRIOR_BIAS_M = 0.35;
 const PRIOR_SATELLITES = 3;
 
 /** One code measurement, which moves the level by `gain` times its residual. */

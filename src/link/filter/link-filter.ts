@@ -62,6 +62,9 @@ export interface LinkDiagnostics {
 /** `locked` means: the level is past its acquisition, the sigma is below this, and no position is in doubt. */
 const LOCK_SIGMA_NS = 1;
 
+/** Unlike receivers settle on their signals within this many epochs. */
+const NEGOTIATION_EPOCHS = 4;
+
 const SURVEY_INTERVAL_S = 300;
 const SURVEY_START_SIGMA_M = 10;
 /** The survey contradicts the configured positions beyond this distance plus so many of its sigmas. */
@@ -193,7 +196,8 @@ export class LinkFilter {
     const tracked = idle.filter((system) =>
       view.stations.every(({ trackedPairs }) => trackedPairs.some((pair) => pair.system === system)),
     );
-    const warnings = tracked.map((system) => signalMismatch(view, system));
+    const isNegotiating = view.gpsSeconds - estimator.levelGpsSeconds < NEGOTIATION_EPOCHS * view.intervalS;
+    const warnings = (isNegotiating ? [] : tracked).map((system) => signalMismatch(view, system));
     const errorM = this.baselineErrorM();
     if (errorM !== undefined) {
       warnings.push(

@@ -3,29 +3,6 @@ import type { OrbitSource } from '../../gnss/orbit.js';
 import type { System } from '../../gnss/satellites.js';
 import type { Difference } from './common-view.js';
 
-export const T = Object.assign(
-  {
-    code: 1,
-    phase: 0.008,
-    bias: 0.35,
-    track: 3,
-    acq: 900,
-    power: 1,
-    biasTime: 86400,
-    wet: 1e-4,
-    wetStart: 0.15,
-    grad: 0.001,
-    gradTime: 21600,
-    orbit: 1,
-    walk: 2e-5,
-    stepTime: 1800,
-    slip: 3.5,
-    isb: 1e-4,
-    floor: 0,
-  },
-  (globalThis as unknown as { TUNE?: object }).TUNE,
-);
-
 export function square(value: number): number {
   return value * value;
 }
@@ -34,20 +11,20 @@ export function square(value: number): number {
 export const UNKNOWN_VARIANCE_M2 = 1e6;
 
 /** Differenced and ionosphere-free, in the zenith, for a pair that amplifies noise as GPS L1/L2 does. */
-const CODE_SIGMA_M = T.code;
-const PHASE_SIGMA_M = T.phase;
+const CODE_SIGMA_M = 1;
+const PHASE_SIGMA_M = 0.008;
 const L1_L2_AMPLIFICATION_SQUARED = 8.87;
 /** How long a new level takes to settle, and the spacing of independent code errors that is assumed then and later. */
-export const ACQUISITION_S = T.acq;
+export const ACQUISITION_S = 900;
 const ACQUISITION_CODE_SPACING_S = 30;
-const TRACKING_CODE_SPACING_S = 30 * T.track;
+const TRACKING_CODE_SPACING_S = 90;
 
-export const SYSTEM_BIAS_WALK_M2_PER_S = square(T.isb);
+export const SYSTEM_BIAS_WALK_M2_PER_S = square(1e-4);
 
-export const WET_DELAY_START_VARIANCE_M2 = square(T.wetStart);
-export const WET_DELAY_WALK_M2_PER_S = square(T.wet);
-export const GRADIENT_VARIANCE_M2 = square(T.grad);
-export const GRADIENT_TIME_S = T.gradTime;
+export const WET_DELAY_START_VARIANCE_M2 = square(0.15);
+export const WET_DELAY_WALK_M2_PER_S = square(1e-4);
+export const GRADIENT_VARIANCE_M2 = square(0.001);
+export const GRADIENT_TIME_S = 21_600;
 
 /** Orbit error across the line of sight, and the time in which it changes by that much. */
 const ORBIT_SIGMA_M: Readonly<Record<OrbitSource, Readonly<Record<System, number>>>> = {
@@ -57,12 +34,12 @@ const ORBIT_SIGMA_M: Readonly<Record<OrbitSource, Readonly<Record<System, number
 };
 const ORBIT_ERROR_TIME_S = 10_800;
 /** Slow phase errors that no baseline cancels: antenna patterns and near-field multipath. */
-const PHASE_WALK_M2_PER_S = square(T.walk);
+const PHASE_WALK_M2_PER_S = square(2e-5);
 
 function geometryFactor({ pair, directions }: Difference): number {
   const amplificationSquared = square(pair.firstWeight) + square(pair.firstWeight - 1);
   const slant = (1 / square(directions[0][2]) + 1 / square(directions[1][2])) / 2;
-  return ((slant * (1 - T.floor) + T.floor) * amplificationSquared) / L1_L2_AMPLIFICATION_SQUARED;
+  return (slant * amplificationSquared) / L1_L2_AMPLIFICATION_SQUARED;
 }
 
 export function codeVarianceM2(difference: Difference): number {
@@ -83,7 +60,7 @@ export function phaseVarianceM2(difference: Difference): number {
 
 /** An ambiguity walks to take up its satellite's slow errors, so a poor orbit on a long baseline weighs little. */
 export function ambiguityWalkM2PerS({ orbit, pair, parallaxRad }: Difference): number {
-  return PHASE_WALK_M2_PER_S + square(T.orbit * ORBIT_SIGMA_M[orbit][pair.system] * parallaxRad) / ORBIT_ERROR_TIME_S;
+  return PHASE_WALK_M2_PER_S + square(ORBIT_SIGMA_M[orbit][pair.system] * parallaxRad) / ORBIT_ERROR_TIME_S;
 }
 
 /** What a process with this correlation time keeps of its value: exp(-t / T), to first order and for any t. */

@@ -3,7 +3,7 @@
  * step the clock. The difference of the two stations' ranges is otherwise smooth, so a step shows against its
  * extrapolation. It is taken out of the phase and given back slowly: kept for good, the steps would add up.
  */
-import { retained, T } from './noise.js';
+import { retained } from './noise.js';
 
 export interface OrbitHistory {
   /** The last epochs, oldest first, and the range difference at each by the present orbit. */
@@ -22,7 +22,7 @@ interface OrbitGeometry {
 }
 
 export const HISTORY_EPOCHS = 5;
-const RELEASE_TIME_S = T.stepTime;
+const RELEASE_TIME_S = 1800;
 /** Bounds on the range difference's fifth derivative and on its rounding noise, per radian of parallax. */
 const FIFTH_DERIVATIVE_M_PER_S5 = 1e-10;
 const ROUNDING_M = 1e-3;

@@ -1,7 +1,7 @@
 /** Tests that keep slips and wild code out of the filter. */
 import { median } from '../../gnss/statistics.js';
 import type { Kalman, Row } from './kalman.js';
-import { square, T } from './noise.js';
+import { square } from './noise.js';
 
 export interface Measurement {
   readonly row: Row;
@@ -9,7 +9,7 @@ export interface Measurement {
   readonly varianceM2: number;
 }
 
-const SLIP_SIGMAS = T.slip;
+const SLIP_SIGMAS = 3.5;
 const CODE_OUTLIER_SIGMAS = 5;
 /** Below this share of its variance left in the residual, a measurement cannot be tested: nothing checks it. */
 const MIN_REDUNDANCY = 1e-4;

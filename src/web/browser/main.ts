@@ -31,7 +31,16 @@ function chosenLink(): LinkOverview | undefined {
   return overview?.links.find(({ peer }) => `#${peer}` === location.hash) ?? overview?.links[0];
 }
 
-function showHistory(view: LinkView | undefined, stations: readonly string[], span: string): void {
+function choices(): { span: string; removesTrend: boolean } {
+  const form = new FormData(controls);
+  return { span: form.get('span') as string, removesTrend: form.has('detrend') };
+}
+
+function showHistory(view: LinkView | undefined, stations: readonly string[]): void {
+  const { span, removesTrend } = choices();
+  const end = view?.rangeUnixS && new Date(view.rangeUnixS[1] * 1000).toISOString().slice(0, 16).replace('T', ' ');
+  const less = removesTrend ? 'jumps and trend' : 'millisecond jumps';
+  setText('offset-caption', `Offset less ${less}, ns${end ? `, up to ${end}` : ''}`);
   plots.show(view);
   showStatistics(view?.statistics, span);
   setChildren(
@@ -42,17 +51,16 @@ function showHistory(view: LinkView | undefined, stations: readonly string[], sp
 }
 
 async function refreshHistory(node: string, peer: string): Promise<void> {
-  const choices = new FormData(controls);
-  const span = choices.get('span') as string;
-  const query = `peer=${peer}&span=${span}${choices.has('detrend') ? '&detrend' : ''}`;
-  if (query !== history.query) showHistory(undefined, [node, peer], span);
+  const { span, removesTrend } = choices();
+  const query = `peer=${peer}&span=${span}${removesTrend ? '&detrend' : ''}`;
+  if (query !== history.query) showHistory(undefined, [node, peer]);
   else if (performance.now() < history.dueMs) return;
   const request = (history = { query, dueMs: Infinity });
   const { factor, leastMs, mostMs, timeoutMs } = HISTORY_PACE;
   const startMs = performance.now();
   const view = await ask<LinkView>(`link?${query}`, timeoutMs);
   request.dueMs = startMs + Math.min(Math.max(factor * (performance.now() - startMs), leastMs), mostMs);
-  if (view && request === history) showHistory(view, [node, peer], span);
+  if (view && request === history) showHistory(view, [node, peer]);
 }
 
 function render(): void {

@@ -110,9 +110,6 @@ export class Plots {
     const tooFew = view ? 'Too few locked results' : '';
     show(this.tdev, [tausS, deviations.map(({ tdevS }) => tdevS * 1e9)], tooFew);
     show(this.adev, [tausS, deviations.map(({ oadev }) => oadev)], tooFew);
-    const last = unixS.at(-1);
-    const label = last === undefined ? 'No result' : `Offset up to ${utc(last).slice(0, 19)}Z`;
-    Object.assign(this.offset.root, { role: 'img', ariaLabel: label });
   }
 
   private timePlot(id: string, height: number, tones: string[], range: uPlot.Range.Function): uPlot {
