@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { ConfigError, messageOf } from '../gnss/errors.js';
 import { readTextFile } from '../io/inputs/text.js';
 import { configSchema } from '../service/config/schema.js';
+import { delaysOf } from '../service/config/settings.js';
 import type { Delays } from '../station/settings.js';
 
 export interface StationDelays {
@@ -23,14 +24,8 @@ export async function loadStationDelays(path: string): Promise<StationDelays> {
   const station = z.object({ name: shape.name, delays: shape.delays }, 'must be a table');
   const { data, error } = z.object({ station }).safeParse(document);
   if (error) throw new ConfigError(error.issues.map((issue) => `${path}: ${describe(issue)}`).join('\n'));
-  const { name, delays: given } = data.station;
-  const delays = given && {
-    internalNs: given.internal_ns,
-    cableNs: given.cable_ns,
-    referenceNs: given.reference_ns,
-    uncertaintyNs: given.uncertainty_ns,
-  };
-  return { path, name, delays };
+  const { name, delays } = data.station;
+  return { path, name, delays: delays && delaysOf(delays) };
 }
 
 function describe(issue: z.core.$ZodIssue): string {

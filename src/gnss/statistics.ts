@@ -1,6 +1,19 @@
+/** Up to this many values, as of one epoch's satellites, sort faster than a typed array can be made. */
+const FEW = 32;
+
+function sortedByInsertion(values: readonly number[]): number[] {
+  const sorted = values.slice();
+  for (let next = 1; next < sorted.length; next++) {
+    let at = next;
+    for (; at > 0 && sorted[at - 1] > values[next]; at--) sorted[at] = sorted[at - 1];
+    sorted[at] = values[next];
+  }
+  return sorted;
+}
+
 /** The median of at least one value. */
 export function median(values: readonly number[]): number {
-  const sorted = Float64Array.from(values).sort();
+  const sorted = values.length <= FEW ? sortedByInsertion(values) : Float64Array.from(values).sort();
   const middle = sorted.length >> 1;
   return sorted.length % 2 === 1 ? sorted[middle] : (sorted[middle - 1] + sorted[middle]) / 2;
 }

@@ -12,7 +12,7 @@ export class DirectLink {
   step(one: Reduction, other: Reduction): LinkOutcome {
     const sequence = this.sequence++;
     // The filter must see the values as the wire rounds them, or it would not give the nodes' numbers.
-    const packet = (reduction: Reduction): Packet => decodePacket(encodePacket({ ...reduction, stream: 0n, sequence }));
+    const packet = (reduction: Reduction): Packet => decodePacket(encodePacket({ stream: 0n, sequence, ...reduction }));
     const [first, second] = one.station.name < other.station.name ? [one, other] : [other, one];
     return this.filter.step(packet(first), packet(second));
   }

@@ -169,10 +169,11 @@ export class Station {
     if (typeof candidates === 'string') return candidates;
 
     const tagS = epoch.time.seconds - gpsSeconds + epoch.time.fraction;
-    const ranges = candidates.flatMap(
-      ({ pair, state, observation: { rangeM } }) =>
-        codeRange(pair.system, state, ionosphereFree(pair, rangeM[0], rangeM[1]), tagS) ?? [],
-    );
+    const ranges = candidates
+      .map(({ pair, state, observation: { rangeM } }) =>
+        codeRange(pair.system, state, ionosphereFree(pair, rangeM[0], rangeM[1]), tagS),
+      )
+      .filter((range) => range !== undefined);
     if (ranges.length === 0) return 'the orbits give no satellite clocks; add a navigation file';
     const positionM = this.position(ranges);
     if (!positionM) return 'no position: too few satellites agree on a code solution; give the position';
@@ -218,7 +219,13 @@ export class Station {
       measured++;
       const state = this.orbits.stateAt(satellite, gpsSeconds);
       if (state)
-        candidates.set(satellite, { satellite, pair: inUse.pair, codes: inUse.codes.join(''), observation, state });
+        candidates.set(satellite, {
+          satellite,
+          pair: inUse.pair,
+          codes: inUse.codes[0] + inUse.codes[1],
+          observation,
+          state,
+        });
     }
     if (candidates.size > 0) return [...candidates.values()];
     if (measured > 0) return NO_ORBIT;

@@ -17,7 +17,8 @@ export function toBigInt(value: Integer64): bigint {
   return typeof value === 'number' ? BigInt(value) : (BigInt(value.high >>> 0) << 32n) | BigInt(value.low >>> 0);
 }
 
-/** The writer takes a decimal string for any 64-bit field, although the generated types do not say so. */
+/** The writer takes the two halves for any 64-bit field, although the generated types ask for a whole Long. */
 export function fromBigInt(value: bigint): number {
-  return value.toString() as unknown as number;
+  const halves: Integer64 = { low: Number(value & 0xffff_ffffn), high: Number(value >> 32n), unsigned: true };
+  return halves as unknown as number;
 }

@@ -52,6 +52,7 @@ function stationFields(station: StationDescription): pcvd.v1.Station.$Properties
     trackedPairs: pairBits(station.trackedPairs),
     offeredPairs: pairBits(station.offeredPairs),
     delayUncertaintyPs: toPicoseconds(station.delayUncertaintyNs),
+    // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- the list is in the schema's order
     clock: CLOCK_ARRANGEMENTS.indexOf(station.clock),
     clockSteered: station.clockSteered,
   };
@@ -128,7 +129,7 @@ function readStation(fields: pcvd.v1.Station): StationDescription {
     positionSigmaM: fields.positionSigmaMm / 1e3,
     systems,
     intervalS: fields.intervalS,
-    signals: readSignals(fields.signals as pcvd.v1.Signals[]),
+    signals: readSignals(fields.signals.map((entry) => new pcvd.v1.Signals(entry))),
     trackedPairs: pairsIn(fields.trackedPairs),
     offeredPairs: pairsIn(fields.offeredPairs),
     delayUncertaintyNs: uncertaintyPs === undefined ? undefined : uncertaintyPs / 1e3,

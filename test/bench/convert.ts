@@ -1,5 +1,4 @@
 /** `pcvd convert --obs` on one and on ten simulated days at 30 s, whole process: from an SBF capture and from RINEX. */
-import { spawnSync } from 'node:child_process';
 import { appendFileSync, mkdtempSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -9,9 +8,8 @@ import { gpsTime, SECONDS_PER_DAY, SECONDS_PER_WEEK } from '../../src/gnss/time.
 import { BODY_OFFSET } from '../../src/receivers/sbf/blocks.js';
 import { cyclesPerM } from '../receivers/support/samples.js';
 import { measEpoch, sbfBlock } from '../receivers/support/sbf.js';
+import { timedPcvd } from './process.js';
 
-const PCVD_BIN = join(import.meta.dirname, '../../dist/cli/main.js');
-const REPORT_USAGE = 'data:text/javascript,process.on("exit",()=>console.log(JSON.stringify(process.resourceUsage())))';
 const CODES = { C: ['2I', '6I', '1P', '5P'], G: ['1C', '2W', '2L', '5Q'], E: ['1C', '5Q', '7Q'] };
 const MEAS_EPOCH = 4027 | (1 << 13);
 const START_GPS_SECONDS = 2400 * SECONDS_PER_WEEK;
@@ -33,15 +31,7 @@ function epochAt(elapsedS: number): ObservationEpoch {
 }
 
 function measure(input: string, output: string) {
-  const startMs = performance.now();
-  const args = ['--import', REPORT_USAGE, PCVD_BIN, 'convert', input, '--obs', output];
-  const { status, stdout, stderr } = spawnSync(process.execPath, args, { encoding: 'utf8' });
-  if (status !== 0) throw new Error(stderr);
-  return {
-    seconds: (performance.now() - startMs) / 1000,
-    mib: JSON.parse(stdout).maxRSS / 1024,
-    mb: statSync(input).size / 1e6,
-  };
+  return { ...timedPcvd(['convert', input, '--obs', output]), mb: statSync(input).size / 1e6 };
 }
 
 const dir = mkdtempSync(join(tmpdir(), 'pcvd-bench-'));

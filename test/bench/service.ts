@@ -14,8 +14,8 @@ import { Simulation } from '../../src/sim/simulation.js';
 import { PAPER_SITES } from '../../src/sim/sites.js';
 import { simulatedSbf, simulatedTables } from '../support/sim-nodes.js';
 import { until } from '../support/until.js';
+import { PCVD_BIN } from './process.js';
 
-const PCVD = join(import.meta.dirname, '../../dist/cli/main.js');
 const WARM_UP_EPOCHS = 300;
 const REAL_TIME_EPOCHS = 45;
 const LATENCY_EPOCHS = 300;
@@ -56,7 +56,7 @@ async function withLink(intervalS: number, measure: (link) => Promise<void>) {
       const tables = simulatedTables(simulation, end, url, { port: device });
       const more = { storage: { dir: name }, http: { port: await freePort() }, pps: { source: 'off' } };
       writeFileSync(config, stringify({ ...tables, link: { ...tables.link, interval_s: intervalS }, ...more }));
-      const { pid } = start(process.execPath, [PCVD, 'run', '--config', config]);
+      const { pid } = start(process.execPath, [PCVD_BIN, 'run', '--config', config]);
       await until(() => (line.write('COM1>'), newest.get(`pcvd/${name}/status`)?.receiver.state === 'receiving'));
       ends.push({ pid, line, offset: () => newest.get(`pcvd/${name}/offset/${tables.link.peers[0]}`) });
     }

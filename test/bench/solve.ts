@@ -65,8 +65,8 @@ async function besideRtklib() {
       path('gps.nav'),
       path('orbits.sp3'),
     ]);
-    if (readFileSync(path('ppp.pos'), 'utf8').split('\n').length < 2800)
-      throw new Error('rnx2rtkp did not solve the day');
+    const solved = readFileSync(path('ppp.pos'), 'utf8').match(/^\d/gm)?.length ?? 0;
+    if (solved < 0.9 * 2880) throw new Error(`rnx2rtkp solved only ${solved} epochs of the day`);
     return seconds;
   };
   const positions = [`--a-position=${NIST.position}`, `--b-position=${NIST.position}`];

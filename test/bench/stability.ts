@@ -1,15 +1,14 @@
 /** `pcvd stability` on a simulated month of 1 s data, whole process: as a node's daily CSV files and as a phase file. */
-import { execFileSync } from 'node:child_process';
 import { appendFileSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { formatUtc, SECONDS_PER_DAY } from '../../src/gnss/time.js';
 import { OFFSET_CSV_HEADER, offsetCsvRow } from '../../src/wire/offset-csv.js';
 import { seededRandom } from '../support/mutate.js';
+import { timedPcvd } from './process.js';
 
 const DAYS = 31;
 const LIMIT_S = 5;
-const PCVD_BIN = join(import.meta.dirname, '../../dist/cli/main.js');
 
 const dir = mkdtempSync(join(tmpdir(), 'pcvd-bench-'));
 try {
@@ -51,13 +50,9 @@ try {
     [`${DAYS} daily CSV files`, csvPaths],
     ['one phase file', [phasePath]],
   ] as const) {
-    const startMs = performance.now();
-    const output = execFileSync(process.execPath, [PCVD_BIN, 'stability', ...paths, '--tau0', '1'], {
-      encoding: 'utf8',
-    });
-    const elapsedS = (performance.now() - startMs) / 1000;
+    const { stdout: output, seconds } = timedPcvd(['stability', ...paths, '--tau0', '1']);
     if (!output.includes(`${DAYS * SECONDS_PER_DAY} samples, 1 s apart\n`)) throw new Error(`wrong result:\n${output}`);
-    console.log(`stability, a month of 1 s data as ${name}: ${elapsedS.toFixed(2)} s (limit ${LIMIT_S} s)`);
+    console.log(`stability, a month of 1 s data as ${name}: ${seconds.toFixed(2)} s (limit ${LIMIT_S} s)`);
   }
 } finally {
   rmSync(dir, { recursive: true });

@@ -2,12 +2,13 @@ import { describe, expect, it } from 'vitest';
 import { METRES_PER_MS } from '../../src/gnss/constants.js';
 import { DataError } from '../../src/gnss/errors.js';
 import { pairNamed } from '../../src/gnss/signals.js';
+import { standardDeviation } from '../../src/gnss/statistics.js';
 import { add, norm, subtract } from '../../src/gnss/vector.js';
 import { OrbitStore } from '../../src/orbits/orbit-store.js';
 import { Simulation } from '../../src/sim/simulation.js';
 import { PAPER_SITES } from '../../src/sim/sites.js';
 import { Station } from '../../src/station/station.js';
-import { changeSignals, differencesNs, highest, largest, link, QUIET } from '../support/scenario.js';
+import { changeSignals, differencesNs, highest, largest, link, QUIET, steps } from '../support/scenario.js';
 
 const SPAN_S = 2400;
 const EVENT_S = 1200;
@@ -49,7 +50,6 @@ it('pairs epochs tagged x.999 and x.001, each with its own geometry (situation 6
 });
 
 describe('slips (situation 7)', () => {
-  const quiet = link({ world: QUIET }).run(EVENT_S + 300);
   const slip = (cycles: number[], flags: boolean[], hits = (satellite: string) => satellite === target) =>
     changeSignals(({ phaseCycles, lossOfLock }, { satellite, elapsedS, index }) =>
       hits(satellite) && elapsedS >= EVENT_S
@@ -59,6 +59,14 @@ describe('slips (situation 7)', () => {
           }
         : {},
     );
+  // An arc that ends takes its past with it, so the fair comparison is an arc that ends with its phase unharmed.
+  const restarted = link({ world: QUIET }).run(EVENT_S + 300, slip([0, 0], [true, true]));
+
+  it('cost less than the noise from epoch to epoch when they end the highest arc', () => {
+    const unbroken = link({ world: QUIET }).run(EVENT_S + 300);
+    const noiseNs = standardDeviation(steps(clean.results.slice(30).map(({ errorNs }) => errorNs)));
+    expect(largest(steps(differencesNs(restarted.results, unbroken.results)))).toBeLessThan(noiseNs);
+  });
 
   it.each([
     [1, 0],
@@ -72,7 +80,7 @@ describe('slips (situation 7)', () => {
   ])('of (%d, %d) cycles leave no step, flagged or not', (...cycles) => {
     for (const flagged of [false, true]) {
       const { results } = link({ world: QUIET }).run(EVENT_S + 300, slip(cycles, [flagged, flagged]));
-      expect(largest(differencesNs(results, quiet.results))).toBeLessThan(0.01);
+      expect(largest(differencesNs(results, restarted.results))).toBeLessThan(0.01);
       expect(results.at(-1)).toMatchObject({ elapsedS: EVENT_S + 270, discontinuities: 0 });
     }
   });

@@ -77,7 +77,7 @@ async function setPps(...lines: string[]) {
 /** From SIGTERM to the process's end, by systemd's own clock. */
 async function stopWithoutPulses() {
   await guest.run('touch /run/no-pulses');
-  await eventually(async () => (await message('xia6/status'))?.pps.problem?.startsWith('no pulses'));
+  await eventually(async () => (await message('xia6/status'))?.pps?.problem?.startsWith('no pulses'));
   await guest.run('systemctl stop pcvd; rm /run/no-pulses');
   const us = async (name: string) => Number(await property(`${name}TimestampMonotonic`));
   expect([await property('Result'), await property('ExecMainStatus')]).toEqual(['success', '0']);
@@ -172,7 +172,7 @@ test('the watchdog restarts a hung process, which resumes its link', async () =>
 
 test('a lost pulse does not stop the link', async () => {
   await guest.run('touch /run/no-pulses');
-  await eventually(async () => (await message('xia6/status'))?.pps.problem?.startsWith('no pulses'));
+  await eventually(async () => (await message('xia6/status'))?.pps?.problem?.startsWith('no pulses'));
   const { gps_seconds } = await message('xia6/offset/usud');
   await eventually(async () => (await message('xia6/offset/usud')).gps_seconds > gps_seconds);
   expect(await journal('--priority warning')).toContain('no pulses on GPIO line 17 of simchip');

@@ -97,7 +97,7 @@ test('two nodes of one name both say so and stay connected, and one storage fold
   const configs = [writeConfig(tables), writeConfig(tables)];
   const nodes = configs.map((config) => runNode(config));
   await until(() => nodes.every(({ log }) => log.includes('two running nodes have the name clone')));
-  await until(() => watcher.last('pcvd/clone/status').links[0].problem.includes('another station.name'));
+  await until(() => watcher.last('pcvd/clone/status').links[0].problem?.includes('another station.name'));
   expect(new Set(watcher.json('pcvd/clone/status').map(({ broker }) => broker.connections))).toEqual(new Set([1]));
 
   expect(await pcvd(['run', '--config', configs[0]])).toMatchObject({

@@ -53,7 +53,10 @@ describe.skipIf(!hasRealData)(
       );
       expect([settled[jump - 1].jumps_ms, settled[jump].jumps_ms, settled.at(-1)!.jumps_ms]).toEqual(['0', '1', '1']);
       expect(notices.match(/clock jumped/g)).toHaveLength(1);
-      expect(settled.every((row) => row.state === 'locked' && row.discontinuities === '0')).toBe(true);
+      expect(settled.every((row) => row.state === 'locked')).toBe(true);
+      // Interference at 00:17:30 makes B3I slip on all satellites in use but one, so BeiDou alone starts anew there.
+      const discontinuities = system === 'C' ? '1' : '0';
+      expect([settled[0].discontinuities, settled.at(-1)!.discontinuities]).toEqual([discontinuities, discontinuities]);
     });
   },
 );

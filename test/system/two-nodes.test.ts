@@ -33,7 +33,7 @@ describe.skipIf(!hasRealData)('two nodes replay OPEC and TLSE through mosquitto'
     expect(await until(() => newcomer.last('pcvd/opec/offset/tlse'))).toEqual(published.at(-1));
 
     expect(await late.stop()).toBe(0);
-    await until(() => watcher.last('pcvd/opec/status').links[0].problem.includes('tlse is offline'));
+    await until(() => watcher.last('pcvd/opec/status').links[0].problem?.includes('tlse is offline'));
     expect(watcher.last('pcvd/tlse/status')).toEqual({ online: false });
     expect(await early.stop('SIGINT')).toBe(0);
     expect([...early.warnings(), ...late.warnings()]).toEqual([]);

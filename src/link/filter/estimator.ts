@@ -64,10 +64,8 @@ function restart({ kalman }: EstimatorState, state: State, measurements: readonl
 }
 
 function signalsKey(view: CommonView, system: System): string | undefined {
-  return view.signals
-    .get(system)
-    ?.flatMap(({ codes }) => codes)
-    .join('');
+  const ends = view.signals.get(system);
+  return ends && ends[0].codes[0] + ends[0].codes[1] + ends[1].codes[0] + ends[1].codes[1];
 }
 
 /** The time update. Tracks end with a new arc, other signals or too long a gap. */
@@ -130,8 +128,8 @@ function candidateCodes(state: EstimatorState, sightings: readonly Sighting[], b
   let positionVarianceM2 = 0;
   for (const axes of state.sites.positions) for (const axis of axes) positionVarianceM2 += state.kalman.variance(axis);
   return sightings.map((sighting) => {
-    const code = codeOf(sighting, bias);
-    return { ...code, varianceM2: code.varianceM2 + positionVarianceM2 / 3 };
+    const { row, valueM, varianceM2 } = codeOf(sighting, bias);
+    return { sighting, row, valueM, varianceM2: varianceM2 + positionVarianceM2 / 3 };
   });
 }
 

@@ -1,5 +1,5 @@
 /** Two packet streams to one clock offset, as a pure function of them. */
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { METRES_PER_NS } from '../../gnss/constants.js';
 import { ORBIT_SOURCES, type OrbitSource } from '../../gnss/orbit.js';
 import type { SatelliteId } from '../../gnss/satellites.js';
@@ -90,12 +90,14 @@ function mostUsedOrbit(used: readonly Residuals[]): OrbitSource {
 
 /** Of the estimates and their variances; a difference anywhere in the state reaches these within an epoch. */
 function digestOf({ kalman }: EstimatorState, solution: readonly number[]): string {
-  const variances = kalman.states.map((state) => kalman.variance(state));
-  const hash = createHash('sha256').update(kalman.contents().values);
-  return hash
-    .update(Float64Array.from([...variances, ...solution]))
-    .digest('hex')
-    .slice(0, 16);
+  const { states } = kalman;
+  const numbers = new Float64Array(2 * states.length + solution.length);
+  for (const state of states) {
+    numbers[state.index] = kalman.value(state);
+    numbers[states.length + state.index] = kalman.variance(state);
+  }
+  numbers.set(solution, 2 * states.length);
+  return hash('sha256', numbers, 'hex').slice(0, 16);
 }
 
 function calibrationOf(view: CommonView): { delayNs: number; calibrated: boolean; uncertaintyNs: number | undefined } {
@@ -235,7 +237,8 @@ export class LinkFilter {
 
   private estimatorFor(view: CommonView): EstimatorState {
     const { state } = this;
-    const setup = [view.reference, ...view.stations.flatMap((end) => [...end.positionM, end.positionSigmaM])].join(' ');
+    const [first, second] = view.stations.map((end) => `${end.positionM.join(' ')} ${end.positionSigmaM}`);
+    const setup = `${view.reference} ${first} ${second}`;
     if (state.estimator && setup === state.setup) return state.estimator;
     const sigmasM = [view.stations[0].positionSigmaM, view.stations[1].positionSigmaM] as const;
     state.setup = setup;

@@ -130,19 +130,21 @@ function readEstimator(fields: pcvd.v1.FilterEstimator, untilGpsSeconds: number)
     positions: [claimGroup(fields.firstPositionIndices, 3), claimGroup(fields.secondPositionIndices, 3)] as const,
   };
   const systems = new Map<System, SystemState>();
-  for (const { system, signals, biasIndex, disputedEpochs, drift } of fields.systems as pcvd.v1.FilterSystem[]) {
+  for (const { system, signals, biasIndex, disputedEpochs, drift } of fields.systems.map(
+    (entry) => new pcvd.v1.FilterSystem(entry),
+  )) {
     check(isSystem(system) && !systems.has(system) && Number.isFinite(drift), 'a system is malformed');
     const bias = typeof biasIndex === 'number' ? claim(biasIndex) : undefined;
     systems.set(system, { signals, bias, disputedEpochs, drift });
   }
   const tracks = new Map<SatelliteId, Track>();
-  for (const track of fields.tracks as pcvd.v1.FilterTrack[]) {
+  for (const track of fields.tracks.map((entry) => new pcvd.v1.FilterTrack(entry))) {
     const satellite = readSatellite(track.satellite);
     check(systems.has(systemOf(satellite)) && !tracks.has(satellite), 'a track is repeated or has no system');
     tracks.set(satellite, readTrack(track, claim, gpsSeconds));
   }
   check(unclaimed.size === 0, 'a state has no owner');
-  const shares = readShares(fields.shares as pcvd.v1.FilterShare[]);
+  const shares = readShares(fields.shares.map((entry) => new pcvd.v1.FilterShare(entry)));
   return { kalman, clock, sites, systems, tracks, shares, gpsSeconds, levelGpsSeconds };
 }
 
@@ -151,13 +153,15 @@ function readSnapshot(bytes: Uint8Array): LinkState {
   const { version, gpsSeconds, setup, discontinuities, running } = fields;
   check(version === FORMAT_VERSION, `it has version ${version}, and this release reads version ${FORMAT_VERSION}`);
   check(Number.isSafeInteger(gpsSeconds), 'the epoch is malformed');
-  const ends = (fields.ends as pcvd.v1.FilterEnd[]).map(({ stream, earlierJumpsMs, jumpsMs }) => {
-    check([earlierJumpsMs, jumpsMs].every(Number.isSafeInteger), 'a count of jumps is malformed');
-    return { stream: toBigInt(stream), earlierJumpsMs, jumpsMs };
-  });
+  const ends = fields.ends
+    .map((entry) => new pcvd.v1.FilterEnd(entry))
+    .map(({ stream, earlierJumpsMs, jumpsMs }) => {
+      check([earlierJumpsMs, jumpsMs].every(Number.isSafeInteger), 'a count of jumps is malformed');
+      return { stream: toBigInt(stream), earlierJumpsMs, jumpsMs };
+    });
   check(ends.length === 0 || ends.length === 2, 'it does not have two stations');
   const [estimator, survey] = [fields.estimator, fields.survey].map((part) =>
-    part ? readEstimator(part as pcvd.v1.FilterEstimator, gpsSeconds) : undefined,
+    part ? readEstimator(new pcvd.v1.FilterEstimator(part), gpsSeconds) : undefined,
   );
   check(survey?.sites.positions[1].length !== 0, 'the survey has no position');
   return { gpsSeconds, ends, setup, discontinuities, running, estimator, survey };

@@ -2,12 +2,20 @@
 import type { BrokerLogin } from '../../io/mqtt/connect.js';
 import { readAntennas, readOceanLoading } from '../../io/inputs/calibrations.js';
 import type { PpsSettings } from '../../io/pps/settings.js';
-import type { StationSettings } from '../../station/settings.js';
+import type { Delays, StationSettings } from '../../station/settings.js';
 import type { Config } from './schema.js';
+
+export function delaysOf(table: NonNullable<Config['station']['delays']>): Delays {
+  return {
+    internalNs: table.internal_ns,
+    cableNs: table.cable_ns,
+    referenceNs: table.reference_ns,
+    uncertaintyNs: table.uncertainty_ns,
+  };
+}
 
 /** Reads the ANTEX and BLQ files. */
 export async function stationSettings({ station, link, orbits }: Config): Promise<StationSettings> {
-  const { delays } = station;
   return {
     name: station.name,
     systems: link.systems,
@@ -18,12 +26,7 @@ export async function stationSettings({ station, link, orbits }: Config): Promis
     positionSigmaM: station.position_sigma_m,
     antennaType: station.antenna,
     clock: station.clock,
-    delays: delays && {
-      internalNs: delays.internal_ns,
-      cableNs: delays.cable_ns,
-      referenceNs: delays.reference_ns,
-      uncertaintyNs: delays.uncertainty_ns,
-    },
+    delays: station.delays && delaysOf(station.delays),
     antennas: orbits.antex.length > 0 ? await readAntennas(orbits.antex) : undefined,
     oceanLoading: station.blq === undefined ? undefined : await readOceanLoading(station.blq),
   };

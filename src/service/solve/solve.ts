@@ -60,13 +60,19 @@ function whyNoEpochs(job: SolveJob, feeds: readonly StationFeed[], orbits: Orbit
     return `the files do not overlap in time: ${spans}`;
   }
   const end = feeds.findIndex(({ reduced }) => reduced === 0);
-  if (end < 0)
-    return `the files have no usable epoch in common at an interval of ${job.ends[0].settings.intervalS} s: ${spans}`;
+  const { intervalS } = job.ends[0].settings;
+  if (end < 0) return `the files have no usable epoch in common at an interval of ${intervalS} s: ${spans}`;
+  const span = end === 0 ? a : b;
+  if (feeds[end].skipped.epochs === 0) {
+    // As in files that are logged on the minutes of BeiDou time or UTC.
+    const fault = `no epoch falls on a multiple of ${intervalS} s of GPS time; the first is at ${formatGps(span.firstGpsSeconds)}`;
+    return `${files[end]}: ${fault}; give an --interval that both stations' epochs are multiples of`;
+  }
   const { problem = '', lacksOrbits } = feeds[end].station.health();
   if (!lacksOrbits) return `${files[end]}: ${problem}`;
   const offered = orbits.span ? `the orbit files cover ${describeSpan(orbits.span)}` : 'give --orbits';
   const systems = job.ends[end].settings.systems.join('');
-  return `no orbit for these dates: ${files[end]} needs ${systems} orbits for ${describeSpan(end === 0 ? a : b)}; ${offered}`;
+  return `no orbit for these dates: ${files[end]} needs ${systems} orbits for ${describeSpan(span)}; ${offered}`;
 }
 
 function reportEnd(link: DirectLink, unsolved: ReadonlyMap<string, number>, onNotice: SolveJob['onNotice']): void {

@@ -135,6 +135,7 @@ export class Plots {
   private tauPlot(id: string, decade: (exponent: number) => string, figure: (value: number) => string): uPlot {
     const logarithmic: uPlot.Scale = {
       time: false,
+      // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- uPlot's enum exists only as a type
       distr: 3,
       range: (plot, min, max) =>
         plot.data[0].length > 0

@@ -123,6 +123,11 @@ describe.skipIf(!hasRealData)('pcvd solve on twenty minutes of two real stations
     );
   });
 
+  it('says that the epochs miss the multiples of the interval', async () => {
+    const late = (epoch) => ({ ...epoch, time: { seconds: epoch.time.seconds + 14, fraction: 0 } });
+    await expectRefusal([...files(late, late), ...orbits], 65, /a\.rnx: no epoch falls on .* 00:00:14 GPS.*--interval/);
+  });
+
   it('says that there is no orbit for these dates', async () => {
     const others = ['--orbits', dataPath('links/2016-044/esa18835.sp3.gz')];
     await expectRefusal([...files(), ...others], 65, /no orbit for these dates.*2020-06-25.*cover 2016-02-12/);

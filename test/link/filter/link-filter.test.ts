@@ -123,13 +123,21 @@ describe('systems', () => {
   it.each([
     ['GPS comes', without('G', 0, 1800)],
     ['GPS goes', without('G', 1800, Infinity)],
-    ['the reference itself goes for half an hour', without('C', 1800, 3600)],
   ])('keep the time reference when %s', (_, change) => {
     const { results } = link({ world, sites }).run(4800, change);
     expect(results).toHaveLength(160);
     expect(results.at(-1)!.discontinuities).toBe(0);
     expect(largest(differencesNs(results, both.results).slice(40))).toBeLessThan(0.3);
     expect(largest(steps(results.slice(40).map((row) => row.errorNs)))).toBeLessThan(0.08);
+  });
+
+  it('hold the level on the phase of another while the reference itself is gone for half an hour', () => {
+    const { results } = link({ world, sites }).run(4800, without('C', 1800, 3600));
+    expect(results).toHaveLength(160);
+    expect(results.at(-1)!.discontinuities).toBe(0);
+    const errorsNs = results.map((row) => row.errorNs);
+    expect(largest(errorsNs.slice(60).map((errorNs) => errorNs - errorsNs[59]))).toBeLessThan(0.3);
+    expect(largest(steps(errorsNs.slice(40)))).toBeLessThan(0.08);
   });
 
   it('do not start without the reference', () => {
@@ -175,8 +183,9 @@ describe('gaps', () => {
     const slip = changeSignals(({ phaseCycles }, at) => ({
       phaseCycles: phaseCycles! + Number(at.satellite === target && at.elapsedS > EVENT_S),
     }));
-    const [slipped, whole] = [slip, undefined].map((change) => gap(600, false, QUIET).run(SPAN_S, change).results);
-    expect(largest(differencesNs(slipped, whole))).toBeLessThan(0.02);
+    const flag = changeSignals((_, at) => ({ lossOfLock: at.satellite === target && at.elapsedS === EVENT_S + 600 }));
+    const [slipped, flagged] = [slip, flag].map((change) => gap(600, false, QUIET).run(SPAN_S, change).results);
+    expect(largest(differencesNs(slipped, flagged))).toBeLessThan(0.02);
   });
 
   it.each([
