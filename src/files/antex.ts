@@ -69,7 +69,7 @@ function* readAntenna(typeLine: Line, typeLabel: string): LineReader<Antenna | u
     else if (label === 'START OF FREQUENCY' && isWanted) {
       const frequency = line.text(3, 6).replace(/^ /, 'G').replace(' ', '0');
       if (grid.zenithCount === 0) line.fail('a frequency comes before "ZEN1 / ZEN2 / DZEN"');
-      if (isSystem(frequency.charAt(0))) patterns.set(frequency, yield* readPattern(grid));
+      if (isSystem(frequency.charAt(0))) patterns.set(frequency, yield* readPattern(grid, isSatellite));
     }
   }
   if (!isWanted) return undefined;
@@ -110,7 +110,8 @@ function isWhole(value: number): boolean {
   return Math.abs(value - Math.round(value)) < 1e-6;
 }
 
-function* readPattern({ zenithCount, azimuthStepDeg }: Grid): LineReader<PhasePattern> {
+/** A satellite's rows by azimuth are passed over: they fill most of a file, and only its mean row is used. */
+function* readPattern({ zenithCount, azimuthStepDeg }: Grid, isSatellite: boolean): LineReader<PhasePattern> {
   let line = yield* nextFilledLine();
   if (labelOf(line) !== 'NORTH / EAST / UP') line.fail(`expected "NORTH / EAST / UP" but found ${line.quote()}`);
   const offset = (from: number): number => line.requiredNumber(from, from + 10, 'an offset') / 1000;
@@ -126,7 +127,7 @@ function* readPattern({ zenithCount, azimuthStepDeg }: Grid): LineReader<PhasePa
     if (Math.abs(line.requiredNumber(0, VALUE_WIDTH, 'the azimuth') - azimuthDeg) > 0.05) {
       line.fail(`expected the row of azimuth ${azimuthDeg}`);
     }
-    variationsByAzimuthM.push(readRow(line, zenithCount));
+    if (!isSatellite) variationsByAzimuthM.push(readRow(line, zenithCount));
   }
   return { offsetM, variationsM, variationsByAzimuthM };
 }

@@ -80,5 +80,5 @@ function asciiShare(text: string, place: number, width: number): number {
 }
 
 function latin1(head: Uint8Array): string {
-  return String.fromCharCode(...head.subarray(0, HEAD_BYTES));
+  return Buffer.from(head.subarray(0, HEAD_BYTES)).toString('latin1');
 }

@@ -1,5 +1,6 @@
 /** SP3 orbit files, versions a to d. */
 import type { GnssRecord, PreciseEpoch } from '../gnss/records.js';
+import { systemOf, SYSTEMS, type System } from '../gnss/satellites.js';
 import { norm, type Vector } from '../gnss/vector.js';
 import {
   dateAt,
@@ -31,11 +32,11 @@ interface Header {
 
 type Position = PreciseEpoch['satellites'][number];
 
-export function sp3Parser(): TextParser<GnssRecord> {
-  return new TextParser(readSp3);
+export function sp3Parser(systems: readonly System[] = SYSTEMS): TextParser<GnssRecord> {
+  return new TextParser((output) => readSp3(output, systems));
 }
 
-function* readSp3(output: ParserOutput<GnssRecord>): LineReader<never> {
+function* readSp3(output: ParserOutput<GnssRecord>, systems: readonly System[]): LineReader<never> {
   output.atEnd = endsInHeader;
   let line = yield* nextFilledLine();
   for (;;) {
@@ -43,7 +44,7 @@ function* readSp3(output: ParserOutput<GnssRecord>): LineReader<never> {
     const header: Header = { intervalS: 0, satelliteCount: 0, timeScale: undefined, centreOfMass: true };
     for (; line.char(0) !== '*'; line = yield) readHeaderLine(line, header);
     if (!(header.intervalS > 0)) line.fail('the header gives no epoch interval');
-    while (line.char(0) === '*') line = yield* readEpoch(line, header, output);
+    while (line.char(0) === '*') line = yield* readEpoch(line, header, systems, output);
     output.atEnd = undefined;
     // Files that were joined end to end bring a new header each.
     while (line.char(0) !== '#') {
@@ -67,7 +68,12 @@ function readHeaderLine(line: Line, header: Header): void {
 }
 
 /** Returns the line after the epoch. */
-function* readEpoch(epochLine: Line, header: Header, output: ParserOutput<GnssRecord>): LineReader<Line> {
+function* readEpoch(
+  epochLine: Line,
+  header: Header,
+  systems: readonly System[],
+  output: ParserOutput<GnssRecord>,
+): LineReader<Line> {
   const { intervalS, centreOfMass, satelliteCount, timeScale = GPS_TIME } = header;
   const satellites: Position[] = [];
   let positionLines = 0;
@@ -85,7 +91,7 @@ function* readEpoch(epochLine: Line, header: Header, output: ParserOutput<GnssRe
     const line = yield;
     const mark = line.char(0);
     if (mark === 'P') {
-      const position = readPosition(line);
+      const position = readPosition(line, systems);
       if (position) satellites.push(position);
       positionLines++;
     } else if (mark === '*' || mark === '#' || (mark === 'E' && line.char(1) === 'O')) {
@@ -95,9 +101,9 @@ function* readEpoch(epochLine: Line, header: Header, output: ParserOutput<GnssRe
   }
 }
 
-function readPosition(line: Line): Position | undefined {
+function readPosition(line: Line, systems: readonly System[]): Position | undefined {
   const satellite = satelliteAt(line, 2, systemLetterAt(line, 1));
-  if (satellite === undefined) return undefined;
+  if (satellite === undefined || !systems.includes(systemOf(satellite))) return undefined;
   if (line.length < 46 || (line.length > 46 && line.length < 60)) line.fail(`the position of ${satellite} is cut off`);
   const metres = (from: number): number => line.requiredNumber(from, from + 14, 'a coordinate') * 1000;
   const positionM: Vector = [metres(4), metres(18), metres(32)];

@@ -1,6 +1,6 @@
 /** A link between two stations in one process: the service's reduce, packet and filter code with no network. */
 import type { Reduction } from '../station/reduction.js';
-import { decodePacket, encodePacket } from '../wire/packet-codec.js';
+import { packetFields, readPacket } from '../wire/packet-fields.js';
 import type { Packet } from '../wire/packet.js';
 import { LinkFilter, type LinkOutcome } from './filter/link-filter.js';
 
@@ -12,7 +12,7 @@ export class DirectLink {
   step(one: Reduction, other: Reduction): LinkOutcome {
     const sequence = this.sequence++;
     // The filter must see the values as the wire rounds them, or it would not give the nodes' numbers.
-    const packet = (reduction: Reduction): Packet => decodePacket(encodePacket({ stream: 0n, sequence, ...reduction }));
+    const packet = (reduction: Reduction): Packet => readPacket(packetFields({ stream: 0n, sequence, ...reduction }));
     const [first, second] = one.station.name < other.station.name ? [one, other] : [other, one];
     return this.filter.step(packet(first), packet(second));
   }

@@ -3,7 +3,7 @@
  * and their peers all have. The choice depends on the receivers alone, so a restart finds the same delays.
  */
 import type { SatelliteObservation } from '../gnss/observations.js';
-import { systemOf, type System } from '../gnss/satellites.js';
+import { systemOf, SYSTEMS, type System } from '../gnss/satellites.js';
 import { SIGNAL_PAIRS, type Signal, type SignalPair, type TrackingCode } from '../gnss/signals.js';
 import type { SignalsInUse, StationDescription } from './reduction.js';
 import { isCalibrated, totalDelayNs, type StationSettings } from './settings.js';
@@ -65,32 +65,62 @@ export function observePair(
   };
 }
 
-export function notePeerSignals(memory: SignalMemory, peer: StationDescription): void {
-  const ids = (pairs: readonly SignalPair[]): number[] => pairs.map(({ id }) => id);
-  // A computed key, since a station may be named like a property of every object.
-  const entry = { [peer.name]: { tracked: ids(peer.trackedPairs), offered: ids(peer.offeredPairs), silentS: 0 } };
-  memory.peers = { ...memory.peers, ...entry };
+function haveIds(pairs: readonly SignalPair[], ids: readonly number[]): boolean {
+  return pairs.length === ids.length && pairs.every(({ id }, at) => id === ids[at]);
 }
 
+/** True if the choice may change. */
+export function notePeerSignals(
+  memory: SignalMemory,
+  { name, trackedPairs, offeredPairs }: StationDescription,
+): boolean {
+  // A station may be named like a property of every object.
+  const known = Object.hasOwn(memory.peers, name) ? memory.peers[name] : undefined;
+  if (known && haveIds(trackedPairs, known.tracked) && haveIds(offeredPairs, known.offered)) {
+    known.silentS = 0;
+    return false;
+  }
+  const [tracked, offered] = [trackedPairs, offeredPairs].map((pairs) => pairs.map(({ id }) => id));
+  memory.peers = { ...memory.peers, [name]: { tracked, offered, silentS: 0 } };
+  return true;
+}
+
+/** True if a tracking code has come or gone. */
+function noteCodes(
+  missingS: Record<TrackingCode, number>,
+  satellites: readonly SatelliteObservation[],
+  intervalS: number,
+): boolean {
+  const seen: TrackingCode[] = [];
+  for (const observation of satellites) {
+    for (const { code } of observation.signals) if (!seen.includes(code) && measure(observation, code)) seen.push(code);
+  }
+  let changed = seen.some((code) => !(code in missingS));
+  for (const code of seen) missingS[code] ??= 0;
+  for (const code in missingS) {
+    const wasPresent = missingS[code] <= FORGET_CODE_S;
+    missingS[code] = seen.includes(code) ? 0 : missingS[code] + intervalS;
+    changed ||= wasPresent !== missingS[code] <= FORGET_CODE_S;
+  }
+  return changed;
+}
+
+/** Takes one epoch. True if the choice may change. */
 export function noteOwnSignals(
   memory: SignalMemory,
   satellites: readonly SatelliteObservation[],
   intervalS: number,
-): void {
-  for (const system of new Set(satellites.map(({ satellite }) => systemOf(satellite)))) {
-    const missingS = (memory.missingS[system] ??= {});
-    for (const code in missingS) missingS[code] += intervalS;
+): boolean {
+  let changed = false;
+  for (const system of SYSTEMS) {
+    const own = satellites.filter(({ satellite }) => systemOf(satellite) === system);
+    if (own.length > 0 && noteCodes((memory.missingS[system] ??= {}), own, intervalS)) changed = true;
   }
-  for (const observation of satellites) {
-    const missingS = memory.missingS[systemOf(observation.satellite)] ?? {};
-    for (const { code } of observation.signals)
-      if (missingS[code] !== 0 && measure(observation, code)) missingS[code] = 0;
-  }
-  const peers = Object.entries(memory.peers);
-  for (const [, peer] of peers) peer.silentS += intervalS;
-  if (peers.some(([, peer]) => peer.silentS > FORGET_PEER_S)) {
-    memory.peers = Object.fromEntries(peers.filter(([, peer]) => peer.silentS <= FORGET_PEER_S));
-  }
+  const peers = Object.values(memory.peers);
+  for (const peer of peers) peer.silentS += intervalS;
+  if (peers.every(({ silentS }) => silentS <= FORGET_PEER_S)) return changed;
+  memory.peers = Object.fromEntries(Object.entries(memory.peers).filter(([, peer]) => peer.silentS <= FORGET_PEER_S));
+  return true;
 }
 
 /** The pairs that every list holds. A list that would leave none is passed over: that link names its own problem. */

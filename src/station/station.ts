@@ -14,7 +14,14 @@ import { RangeModel } from './range-model.js';
 import { reduceSatellites, type Candidate } from './reduce-satellites.js';
 import { MAX_SATELLITES, type Reduction, type SignalsInUse, type StationDescription } from './reduction.js';
 import { DEFAULT_ELEVATION_MASK_DEG, type StationSettings } from './settings.js';
-import { carrierCodes, chooseSignals, noteOwnSignals, notePeerSignals, observePair } from './signal-choice.js';
+import {
+  carrierCodes,
+  chooseSignals,
+  noteOwnSignals,
+  notePeerSignals,
+  observePair,
+  type SignalChoice,
+} from './signal-choice.js';
 
 export interface StationEvent {
   readonly kind: 'clock-jump' | 'slip' | 'signals' | 'warning';
@@ -57,6 +64,8 @@ export class Station {
   private site: SiteInfo = {};
   private model: RangeModel | undefined;
   private signals: readonly SignalsInUse[] = [];
+  /** Undefined while it has to be made anew. */
+  private choice: SignalChoice | undefined;
   private problem: string | undefined = 'no observations yet';
   private positionChecked = false;
   private clockSteered = false;
@@ -89,7 +98,7 @@ export class Station {
   }
 
   notePeer(description: StationDescription): void {
-    notePeerSignals(this.memory.signals, description);
+    if (notePeerSignals(this.memory.signals, description)) this.choice = undefined;
   }
 
   takeEvents(): StationEvent[] {
@@ -162,9 +171,8 @@ export class Station {
     const observed = epoch.satellites.filter(
       ({ satellite }) => settings.systems.includes(systemOf(satellite)) && orbits.isUsable(satellite, gpsSeconds),
     );
-    noteOwnSignals(memory.signals, observed, settings.intervalS);
-    const choice = chooseSignals(memory.signals, settings);
-    this.reportSignals(choice.signals);
+    if (noteOwnSignals(memory.signals, observed, settings.intervalS)) this.choice = undefined;
+    const { signals, trackedPairs, offeredPairs } = (this.choice ??= this.newChoice());
     const candidates = this.candidates(observed, gpsSeconds);
     if (typeof candidates === 'string') return candidates;
 
@@ -199,7 +207,9 @@ export class Station {
       positionSigmaM: settings.positionSigmaM ?? (settings.positionM ? 0 : START_SIGMA_M),
       systems: settings.systems,
       intervalS: settings.intervalS,
-      ...choice,
+      signals,
+      trackedPairs,
+      offeredPairs,
       delayUncertaintyNs: settings.delays?.uncertaintyNs,
       clock: settings.clock ?? 'unknown',
       clockSteered: this.clockSteered,
@@ -263,8 +273,9 @@ export class Station {
     return jumpsMs;
   }
 
-  private reportSignals(signals: readonly SignalsInUse[]): void {
-    for (const { pair, codes } of signals) {
+  private newChoice(): SignalChoice {
+    const choice = chooseSignals(this.memory.signals, this.settings);
+    for (const { pair, codes } of choice.signals) {
       const before = this.signals.find((other) => other.pair.system === pair.system);
       if (before && (before.codes[0] !== codes[0] || before.codes[1] !== codes[1])) {
         const name = SYSTEM_NAMES[pair.system];
@@ -274,7 +285,8 @@ export class Station {
         );
       }
     }
-    this.signals = signals;
+    this.signals = choice.signals;
+    return choice;
   }
 
   private warn(text: string): void {

@@ -7,7 +7,8 @@ const HALF = 0x1_0000_0000;
 
 /** Refuses a value that a double would not hold exactly. */
 export function toSafeNumber(value: Integer64, field: string): number {
-  if (typeof value === 'number') return value;
+  // Adding zero turns -0 into 0, as the wire does.
+  if (typeof value === 'number') return value + 0;
   const result = (value.unsigned ? value.high >>> 0 : value.high) * HALF + (value.low >>> 0);
   if (!Number.isSafeInteger(result)) throw new DataError(`${field} is beyond 2^53`);
   return result;

@@ -1,202 +1,22 @@
 /** Packets to and from the bytes of proto/observation.proto. */
 import { pcvd } from '#proto';
 import { DataError, messageOf } from '../gnss/errors.js';
-import { ORBIT_SOURCES } from '../gnss/orbit.js';
-import { parseSystems, prnOf, satelliteId, systemOf, SYSTEMS, type SatelliteId } from '../gnss/satellites.js';
-import { SIGNAL_PAIRS, type SignalPair } from '../gnss/signals.js';
-import { norm, type Vector } from '../gnss/vector.js';
-import {
-  CLOCK_ARRANGEMENTS,
-  isPlausible,
-  MAX_SATELLITES,
-  type ReducedSatellite,
-  type SignalsInUse,
-  type StationDescription,
-} from '../station/reduction.js';
-import { STATION_NAME } from '../station/settings.js';
-import { fromBigInt, toBigInt, toSafeNumber } from './integers.js';
+import { packetFields, readPacket } from './packet-fields.js';
 import type { Packet } from './packet.js';
 
-export { MAX_SATELLITES };
 export const MAX_PACKET_BYTES = 4096;
 
-const VERSION = 1;
-const IDS_PER_SYSTEM = 64;
-/** The year 2200. */
-const MAX_GPS_SECONDS = 6_942_000_000;
-
-function wireId(satellite: SatelliteId): number {
-  return SYSTEMS.indexOf(systemOf(satellite)) * IDS_PER_SYSTEM + prnOf(satellite);
-}
-
-function pairBits(pairs: readonly SignalPair[]): number {
-  return pairs.reduce((bits, pair) => bits | (1 << pair.id), 0);
-}
-
-function toPicoseconds(nanoseconds: number | undefined): number | undefined {
-  return nanoseconds === undefined ? undefined : Math.round(nanoseconds * 1e3);
-}
-
-function stationFields(station: StationDescription): pcvd.v1.Station.$Properties {
-  return {
-    name: station.name,
-    position_100um: station.positionM.map((metres) => Math.round(metres * 1e4)),
-    positionSigmaMm: Math.ceil(station.positionSigmaM * 1e3),
-    systems: station.systems.join(''),
-    intervalS: station.intervalS,
-    signals: station.signals.map(({ pair, codes, totalDelayNs }) => ({
-      pair: pair.id,
-      codes: codes.join(''),
-      totalDelayPs: toPicoseconds(totalDelayNs),
-    })),
-    trackedPairs: pairBits(station.trackedPairs),
-    offeredPairs: pairBits(station.offeredPairs),
-    delayUncertaintyPs: toPicoseconds(station.delayUncertaintyNs),
-    // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- the list is in the schema's order
-    clock: CLOCK_ARRANGEMENTS.indexOf(station.clock),
-    clockSteered: station.clockSteered,
-  };
-}
-
-function satelliteFields(satellites: readonly ReducedSatellite[]): pcvd.v1.Satellites.$Properties {
-  const rows = satellites.map((row) => ({ row, id: wireId(row.satellite) })).sort((a, b) => a.id - b.id);
-  const column = (value: (row: ReducedSatellite) => number): number[] => rows.map(({ row }) => value(row));
-  const code1Mm = (row: ReducedSatellite): number => Math.round(row.codeM[0] * 1e3);
-  return {
-    id: rows.map(({ id }) => id),
-    code1Mm: column(code1Mm),
-    code2Mm: column((row) => Math.round(row.codeM[1] * 1e3) - code1Mm(row)),
-    phase1_100um: column((row) => Math.round(row.phaseM[0] * 1e4) - 10 * code1Mm(row)),
-    phase2_100um: column((row) => Math.round(row.phaseM[1] * 1e4) - 10 * code1Mm(row)),
-    arc: column((row) => row.arc),
-    xMm: column((row) => Math.round(row.positionM[0] * 1e3)),
-    yMm: column((row) => Math.round(row.positionM[1] * 1e3)),
-    zMm: column((row) => Math.round(row.positionM[2] * 1e3)),
-    orbit: column((row) => ORBIT_SOURCES.indexOf(row.orbit)),
-  };
-}
-
 export function encodePacket(packet: Packet): Uint8Array {
-  return pcvd.v1.Packet.encode({
-    version: VERSION,
-    stream: fromBigInt(packet.stream),
-    sequence: packet.sequence,
-    gpsSeconds: packet.gpsSeconds,
-    leapSeconds: packet.leapSeconds,
-    station: stationFields(packet.station),
-    jumpsMs: packet.jumpsMs,
-    satellites: satelliteFields(packet.satellites),
-  }).finish();
-}
-
-function check(holds: boolean, fault: string): asserts holds {
-  if (!holds) throw new DataError(fault);
-}
-
-function isBetween(value: number, low: number, high: number): boolean {
-  return value >= low && value <= high;
-}
-
-/** Pairs that a later release may add are passed over, and their satellites with them. */
-function readSignals(entries: readonly pcvd.v1.Signals[]): SignalsInUse[] {
-  const signals: SignalsInUse[] = [];
-  for (const { pair: id, codes, totalDelayPs } of entries) {
-    const pair = SIGNAL_PAIRS.find((candidate) => candidate.id === id.valueOf());
-    if (!pair) continue;
-    check(/^(\d[A-Z]){2}$/.test(codes), 'the tracking codes are malformed');
-    check(!signals.some((other) => other.pair.system === pair.system), 'a system has two signal pairs');
-    const delayPs = totalDelayPs ?? undefined;
-    const totalDelayNs = delayPs === undefined ? undefined : toSafeNumber(delayPs, 'a delay') / 1e3;
-    signals.push({ pair, codes: [codes.slice(0, 2), codes.slice(2)], totalDelayNs });
-  }
-  return signals;
-}
-
-function readStation(fields: pcvd.v1.Station): StationDescription {
-  check(STATION_NAME.test(fields.name), "the station's name is malformed");
-  check(fields.position_100um.length === 3, "the station's position does not have three coordinates");
-  const [x, y, z] = fields.position_100um.map((value) => toSafeNumber(value, "the station's position") / 1e4);
-  const positionM: Vector = [x, y, z];
-  check(isBetween(norm(positionM), 6.35e6, 6.39e6), "the station's position is not on the Earth");
-  const systems = parseSystems(fields.systems);
-  check(systems !== undefined, 'the list of systems is malformed');
-  check(isBetween(fields.intervalS, 1, 86_400), 'the interval is not between 1 s and a day');
-  const pairsIn = (bits: number): SignalPair[] => SIGNAL_PAIRS.filter((pair) => ((bits >> pair.id) & 1) === 1);
-  const uncertaintyPs = fields.delayUncertaintyPs ?? undefined;
-  return {
-    name: fields.name,
-    positionM,
-    positionSigmaM: fields.positionSigmaMm / 1e3,
-    systems,
-    intervalS: fields.intervalS,
-    signals: readSignals(fields.signals.map((entry) => new pcvd.v1.Signals(entry))),
-    trackedPairs: pairsIn(fields.trackedPairs),
-    offeredPairs: pairsIn(fields.offeredPairs),
-    delayUncertaintyNs: uncertaintyPs === undefined ? undefined : uncertaintyPs / 1e3,
-    clock: CLOCK_ARRANGEMENTS[fields.clock] ?? 'unknown',
-    clockSteered: fields.clockSteered,
-  };
-}
-
-function readSatellite(lists: pcvd.v1.Satellites, index: number, satellite: SatelliteId): ReducedSatellite {
-  const at = (list: pcvd.v1.Satellites['xMm']): number => toSafeNumber(list[index], 'a range or position');
-  const code1Mm = at(lists.code1Mm);
-  const codeM = [code1Mm / 1e3, (code1Mm + at(lists.code2Mm)) / 1e3] as const;
-  const phaseM = [
-    (10 * code1Mm + at(lists.phase1_100um)) / 1e4,
-    (10 * code1Mm + at(lists.phase2_100um)) / 1e4,
-  ] as const;
-  const positionM: Vector = [at(lists.xMm) / 1e3, at(lists.yMm) / 1e3, at(lists.zMm) / 1e3];
-  const orbit = ORBIT_SOURCES[lists.orbit[index]] ?? 'broadcast';
-  const reduced = { satellite, codeM, phaseM, arc: lists.arc[index], positionM, orbit };
-  check(isPlausible(reduced), "a satellite's range or position is out of bounds");
-  return reduced;
-}
-
-function readSatellites(lists: pcvd.v1.Satellites, signals: readonly SignalsInUse[]): ReducedSatellite[] {
-  const { id: ids, code1Mm, code2Mm, phase1_100um, phase2_100um, arc, xMm, yMm, zMm, orbit } = lists;
-  check(ids.length <= MAX_SATELLITES, `it lists more than ${MAX_SATELLITES} satellites`);
-  const columns = [code1Mm, code2Mm, phase1_100um, phase2_100um, arc, xMm, yMm, zMm, orbit];
-  check(
-    columns.every((column) => column.length === ids.length),
-    "the satellites' lists differ in length",
-  );
-  const satellites: ReducedSatellite[] = [];
-  ids.forEach((id, index) => {
-    check(index === 0 || id > ids[index - 1], 'the satellites are not in ascending order');
-    const system = SYSTEMS.at(Math.floor(id / IDS_PER_SYSTEM));
-    if (!system || !signals.some(({ pair }) => pair.system === system)) return;
-    const satellite = satelliteId(system, id % IDS_PER_SYSTEM);
-    check(satellite !== undefined, 'a satellite has PRN 0');
-    satellites.push(readSatellite(lists, index, satellite));
-  });
-  return satellites;
-}
-
-function readPacket(bytes: Uint8Array): Packet {
-  check(bytes.length <= MAX_PACKET_BYTES, `it has ${bytes.length} bytes, and the limit is ${MAX_PACKET_BYTES}`);
-  const fields = pcvd.v1.Packet.decode(bytes);
-  check(fields.version === VERSION, `it has version ${fields.version}, and this release reads version ${VERSION}`);
-  check(Boolean(fields.station) && Boolean(fields.satellites), 'the station or its satellites are missing');
-  const gpsSeconds = toSafeNumber(fields.gpsSeconds, 'the epoch');
-  check(gpsSeconds <= MAX_GPS_SECONDS, 'the epoch is out of bounds');
-  check(Math.abs(fields.leapSeconds) <= 127, 'the leap seconds are out of bounds');
-  const station = readStation(fields.station as pcvd.v1.Station);
-  return {
-    stream: toBigInt(fields.stream),
-    sequence: toSafeNumber(fields.sequence, 'the sequence number'),
-    gpsSeconds,
-    leapSeconds: fields.leapSeconds,
-    station,
-    jumpsMs: fields.jumpsMs,
-    satellites: readSatellites(fields.satellites as pcvd.v1.Satellites, station.signals),
-  };
+  return pcvd.v1.Packet.encode(packetFields(packet)).finish();
 }
 
 /** Decodes and checks the payload of an `obs` topic. It does not verify a signature. */
 export function decodePacket(bytes: Uint8Array): Packet {
   try {
-    return readPacket(bytes);
+    if (bytes.length > MAX_PACKET_BYTES) {
+      throw new DataError(`it has ${bytes.length} bytes, and the limit is ${MAX_PACKET_BYTES}`);
+    }
+    return readPacket(pcvd.v1.Packet.decode(bytes));
   } catch (error) {
     throw new DataError(`unreadable packet: ${messageOf(error)}`);
   }

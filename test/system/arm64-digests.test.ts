@@ -6,6 +6,7 @@ import type { Vector } from '../../src/gnss/vector.js';
 import { OrbitFiles } from '../../src/io/inputs/orbit-files.js';
 import { readRecords } from '../../src/io/inputs/records.js';
 import { LinkFilter } from '../../src/link/filter/link-filter.js';
+import { encodeSnapshot } from '../../src/link/filter/snapshot.js';
 import { offsetMessage } from '../../src/link/offset-message.js';
 import { OrbitStore } from '../../src/orbits/orbit-store.js';
 import type { Reduction } from '../../src/station/reduction.js';
@@ -18,17 +19,18 @@ import { dataPath, hasRealData } from '../support/data.js';
 const SCRIPT = `
   import { readFileSync } from 'node:fs';
   import { LinkFilter } from './link/filter/link-filter.js';
+  import { decodeSnapshot, encodeSnapshot } from './link/filter/snapshot.js';
   import { offsetMessage } from './link/offset-message.js';
   import { decodePacket } from './wire/packet-codec.js';
   const { pairs, handover } = JSON.parse(readFileSync(0, 'utf8'));
   let filter = new LinkFilter();
   const offsets = pairs.map((pair, index) => {
-    if (index === handover.index) filter = LinkFilter.restore(Buffer.from(handover.snapshot, 'base64'));
+    if (index === handover.index) filter = new LinkFilter(decodeSnapshot(Buffer.from(handover.snapshot, 'base64')));
     const [first, second] = pair.map((text) => decodePacket(Buffer.from(text, 'base64')));
     const outcome = filter.step(first, second);
     return outcome.solved && offsetMessage(outcome.solution, first.station.name);
   });
-  console.log(JSON.stringify({ arch: process.arch, offsets, snapshot: Buffer.from(filter.snapshot()).toString('base64') }));`;
+  console.log(JSON.stringify({ arch: process.arch, offsets, snapshot: Buffer.from(encodeSnapshot(filter.state)).toString('base64') }));`;
 
 const base64 = (bytes: Uint8Array) => Buffer.from(bytes).toString('base64');
 
@@ -37,7 +39,7 @@ function expectSameOnArm64(reductions: Reduction[][]) {
   const filter = new LinkFilter();
   const handover = { index: pairs.length >> 1, snapshot: '' };
   const offsets = pairs.map((pair, index) => {
-    if (index === handover.index) handover.snapshot = base64(filter.snapshot());
+    if (index === handover.index) handover.snapshot = base64(encodeSnapshot(filter.state));
     const [first, second] = pair.map(decodePacket);
     const outcome = filter.step(first, second);
     return outcome.solved && offsetMessage(outcome.solution, first.station.name);
@@ -49,7 +51,11 @@ function expectSameOnArm64(reductions: Reduction[][]) {
     cwd: join(import.meta.dirname, '../../dist'),
     input: JSON.stringify({ pairs: pairs.map((pair) => pair.map(base64)), handover }),
   });
-  expect(JSON.parse(output.toString())).toEqual({ arch: 'arm64', offsets, snapshot: base64(filter.snapshot()) });
+  expect(JSON.parse(output.toString())).toEqual({
+    arch: 'arm64',
+    offsets,
+    snapshot: base64(encodeSnapshot(filter.state)),
+  });
 }
 
 async function reduce(name: string, file: string, positionM?: Vector) {

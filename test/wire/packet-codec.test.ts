@@ -4,6 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { DataError } from '../../src/gnss/errors.js';
 import { SIGNAL_PAIRS } from '../../src/gnss/signals.js';
 import { decodePacket, encodePacket } from '../../src/wire/packet-codec.js';
+import { packetFields, readPacket } from '../../src/wire/packet-fields.js';
 import { mutations } from '../support/mutate.js';
 import { samplePacket } from '../support/packets.js';
 
@@ -33,6 +34,14 @@ describe('the observation packet', () => {
         positionM: row.positionM.map((m) => expect.closeTo(m, 3)),
       })),
     );
+  });
+
+  it('loses nothing in its bytes, so that solve may do without them', () => {
+    const { satellites } = samplePacket();
+    const nearZero = { ...satellites[0], codeM: [-1e-5, -1e-5], phaseM: [-1e-6, 0] } as const;
+    for (const sent of [samplePacket(), samplePacket(0), samplePacket(1, { satellites: [nearZero] })]) {
+      expect(readPacket(packetFields(sent))).toStrictEqual(decodePacket(encodePacket(sent)));
+    }
   });
 
   it('gives the same bytes when a decoded packet is encoded again', () => {

@@ -1,12 +1,6 @@
-import { setFlagsFromString } from 'node:v8';
 import { Command } from 'commander';
+import { keepHeapSmall } from '../engine.js';
 import { stopSignal } from '../stop-signal.js';
-
-/** Left alone, V8 trades 40 MiB for a speed that a node does not need. It reads both flags at each collection. */
-function keepHeapSmall(): void {
-  setFlagsFromString('--semi-space-growth-factor=1');
-  setFlagsFromString('--heap-growing-percent=30');
-}
 
 async function run({ config }: { config: string }): Promise<void> {
   keepHeapSmall();

@@ -1,5 +1,5 @@
 /** A file's bytes as a stream, with compression undone and UTF-16 turned into UTF-8. */
-import { open } from 'node:fs/promises';
+import { open, type FileReadResult } from 'node:fs/promises';
 import { getSystemErrorMap } from 'node:util';
 import { DataError } from '../../gnss/errors.js';
 import { encodingOf, HEAD_BYTES, packingOf, type Encoding } from '../../files/recognise.js';
@@ -53,14 +53,17 @@ export async function openContents(
 ): Promise<Contents> {
   const file = await open(path);
   let bytesRead = 0;
+  const read = (size: number): Promise<FileReadResult<Buffer>> => file.read(Buffer.allocUnsafe(size), 0, size, null);
   async function* stored(): Chunks {
     // The first reads are short, so that a file is soon recognised and a wild compression ratio soon shows.
-    for (let size = HEAD_BYTES; ; size = Math.min(2 * size, CHUNK_BYTES)) {
-      const chunk = Buffer.allocUnsafe(size);
-      const { bytesRead: length } = await file.read(chunk, 0, size, null);
+    for (let next = read(HEAD_BYTES); ;) {
+      const { buffer, bytesRead: length } = await next;
       if (length === 0) return;
+      // The disk works while this chunk is parsed. A fault in that read counts only if its chunk is asked for.
+      next = read(Math.min(2 * buffer.length, CHUNK_BYTES));
+      next.catch(() => undefined);
       bytesRead += length;
-      yield chunk.subarray(0, length);
+      yield buffer.subarray(0, length);
     }
   }
 

@@ -115,7 +115,7 @@ export class InputFile {
       case 'navigation':
         return (await import('../../files/rinex/navigation.js')).rinexNavigationParser();
       case 'sp3':
-        return (await import('../../files/sp3.js')).sp3Parser();
+        return (await import('../../files/sp3.js')).sp3Parser(systems);
       case 'unknown': {
         const { StreamDecoder } = await import('../../receivers/stream-decoder.js');
         const fallbackGpsSeconds = Math.round(Date.now() / 1000) - GPS_EPOCH_UNIX_S;

@@ -1,6 +1,7 @@
 /** Feeds an orbit store from SP3 files, navigation files and captures as time advances. */
 import { DataError } from '../../gnss/errors.js';
 import type { GnssRecord } from '../../gnss/records.js';
+import { SYSTEM_NAMES, SYSTEMS } from '../../gnss/satellites.js';
 import { SECONDS_PER_DAY } from '../../gnss/time.js';
 import type { OrbitStore } from '../../orbits/orbit-store.js';
 import { datedBy, secondOf, widen, type Span } from './dates.js';
@@ -89,6 +90,8 @@ export class OrbitFiles {
     const stranger = files.find((file) => file.format !== 'navigation' && file.format !== 'sp3' && !file.isCapture);
     if (stranger) throw stranger.mistakenFor('orbits');
 
+    const names = (options.systems ?? SYSTEMS).map((system) => SYSTEM_NAMES[system]);
+    const wanted = names.join(', ').replace(/, (?!.*,)/, ' or ');
     const feeds: Feed[] = [];
     const barren: string[] = [];
     let b2bSpan: Span | undefined;
@@ -107,8 +110,7 @@ export class OrbitFiles {
         }
         kept = kept && kept.length + batch.length <= room ? kept.concat(batch) : undefined;
       }
-      if (span === undefined || firstDue === undefined)
-        barren.push(`${file.path}: holds no BeiDou, GPS or Galileo orbit`);
+      if (span === undefined || firstDue === undefined) barren.push(`${file.path}: holds no ${wanted} orbit`);
       else {
         // An SP3 epoch holds some hundred positions, against an ephemeris's thirty numbers.
         room -= (kept?.length ?? 0) * (file.format === 'sp3' ? 20 : 1);

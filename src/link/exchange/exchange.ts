@@ -5,6 +5,7 @@ import { STATION_NAME } from '../../station/settings.js';
 import { signed, withChecksum } from '../../wire/signature.js';
 import { encodeSync } from '../../wire/sync-codec.js';
 import { FILTER_VERSION, LinkFilter, type LinkDiagnostics } from '../filter/link-filter.js';
+import { decodeSnapshot, encodeSnapshot } from '../filter/snapshot.js';
 import { Followers } from './answers.js';
 import type { Draft, ExchangeOutput, FilterKind, NodeContext } from './context.js';
 import { openPacket, openSync, type Sender } from './inbound.js';
@@ -32,7 +33,10 @@ export interface ExchangeOptions {
 
 export const LINK_FILTERS: FilterKind = {
   version: FILTER_VERSION,
-  open: (snapshot) => (snapshot ? LinkFilter.restore(snapshot) : new LinkFilter()),
+  open(snapshot) {
+    const filter = new LinkFilter(snapshot && decodeSnapshot(snapshot));
+    return Object.assign(filter, { snapshot: () => encodeSnapshot(filter.state) });
+  },
 };
 
 function secureRandomId(): bigint {

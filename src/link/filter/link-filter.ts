@@ -9,9 +9,8 @@ import { commonView, signalMismatch, type Both, type CommonView } from './common
 import { dropLevel, newEstimatorState, type EstimatorState } from './estimator-state.js';
 import { estimate, type Residuals } from './estimator.js';
 import { lastingVarianceM2 } from './level-shares.js';
-import type { LinkState } from './link-state.js';
+import { newLinkState, type LinkState } from './link-state.js';
 import { ACQUISITION_S, square } from './noise.js';
-import { decodeSnapshot, encodeSnapshot } from './snapshot.js';
 
 /** Raised by every change that alters a result's last bit, so that two nodes can tell why their digests differ. */
 export const FILTER_VERSION = 1;
@@ -111,28 +110,11 @@ function calibrationOf(view: CommonView): { delayNs: number; calibrated: boolean
 }
 
 export class LinkFilter {
-  private state: LinkState = {
-    gpsSeconds: -1,
-    ends: [],
-    setup: '',
-    discontinuities: 0,
-    running: false,
-    estimator: undefined,
-    survey: undefined,
-  };
   private view: CommonView | undefined;
   private used: readonly Residuals[] = [];
 
-  /** Throws a DataError unless the bytes are a sound snapshot. */
-  static restore(bytes: Uint8Array): LinkFilter {
-    const filter = new LinkFilter();
-    filter.state = decodeSnapshot(bytes);
-    return filter;
-  }
-
-  snapshot(): Uint8Array {
-    return encodeSnapshot(this.state);
-  }
+  /** `state` is the filter's own: it is there to be saved, and to be given back to a new filter. */
+  constructor(readonly state: LinkState = newLinkState()) {}
 
   /** Takes the two stations' decoded packets of one epoch, in name order. */
   step(first: Packet, second: Packet): LinkOutcome {

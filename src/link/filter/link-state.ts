@@ -22,3 +22,15 @@ export interface LinkState {
   /** Estimates the baseline between two fixed positions, only to test them. */
   survey: EstimatorState | undefined;
 }
+
+export function newLinkState(): LinkState {
+  return {
+    gpsSeconds: -1,
+    ends: [],
+    setup: '',
+    discontinuities: 0,
+    running: false,
+    estimator: undefined,
+    survey: undefined,
+  };
+}

@@ -167,6 +167,7 @@ function readSnapshot(bytes: Uint8Array): LinkState {
   return { gpsSeconds, ends, setup, discontinuities, running, estimator, survey };
 }
 
+/** Throws a DataError unless the bytes are a sound snapshot. */
 export function decodeSnapshot(bytes: Uint8Array): LinkState {
   try {
     return readSnapshot(bytes);

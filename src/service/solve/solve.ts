@@ -95,13 +95,14 @@ async function dateOf(job: SolveJob): Promise<number | undefined> {
 /** Throws a DataError with the cause if there is no offset at all. */
 export async function* solve(job: SolveJob): AsyncGenerator<OffsetMessage> {
   const { onNotice } = job;
+  const { systems } = job.ends[0].settings;
   const nearGpsSeconds = await dateOf(job);
   const stores = [new OrbitStore(), new OrbitStore()];
   const bothStores: Pick<OrbitStore, 'add'> = { add: (record) => stores.forEach((store) => store.add(record)) };
-  const orbits = await OrbitFiles.open(job.orbitFiles, bothStores, { onNotice, nearGpsSeconds });
-  const sources = job.ends.map(({ files, settings }, end) => {
+  const orbits = await OrbitFiles.open(job.orbitFiles, bothStores, { onNotice, nearGpsSeconds, systems });
+  const sources = job.ends.map(({ files }, end) => {
     const onProgress = end === 0 ? job.onProgress : undefined;
-    return readRecords(files, { onNotice, onProgress, nearGpsSeconds, systems: settings.systems });
+    return readRecords(files, { onNotice, onProgress, nearGpsSeconds, systems });
   });
   const feeds = job.ends.map(({ settings }, end) => new StationFeed(new Station(settings, stores[end]), sources[end]));
   try {

@@ -1,6 +1,7 @@
 import { expect, it } from 'vitest';
 import { DataError } from '../../../src/gnss/errors.js';
 import { LinkFilter } from '../../../src/link/filter/link-filter.js';
+import { decodeSnapshot, encodeSnapshot } from '../../../src/link/filter/snapshot.js';
 import { decodePacket, encodePacket } from '../../../src/wire/packet-codec.js';
 import type { Packet } from '../../../src/wire/packet.js';
 import { mutations } from '../../support/mutate.js';
@@ -25,7 +26,7 @@ function after(count: number) {
 it('continues bit for bit from a snapshot taken at any epoch', () => {
   let filter = new LinkFilter();
   const outcomes = epochs.map(([first, second]) =>
-    (filter = LinkFilter.restore(filter.snapshot())).step(first, second),
+    (filter = new LinkFilter(decodeSnapshot(encodeSnapshot(filter.state)))).step(first, second),
   );
   expect(outcomes).toEqual(after(epochs.length).outcomes);
   expect(new Set(outcomes.map((outcome) => outcome.solved && outcome.solution.digest)).size).toBe(epochs.length);
@@ -41,10 +42,10 @@ it('sets the level anew for a new stream, and keeps the count of jumps', () => {
 
 it('refuses a damaged snapshot, or else goes on without a NaN', () => {
   let refused = 0;
-  for (const bytes of mutations(after(20).filter.snapshot(), 400)) {
+  for (const bytes of mutations(encodeSnapshot(after(20).filter.state), 400)) {
     let filter;
     try {
-      filter = LinkFilter.restore(bytes);
+      filter = new LinkFilter(decodeSnapshot(bytes));
     } catch (error) {
       expect(error).toBeInstanceOf(DataError);
       refused++;

@@ -1,0 +1,208 @@
+/** Packets to and from the whole numbers of proto/observation.proto. All rounding and every check is here. */
+import type { pcvd } from '#proto';
+import { DataError } from '../gnss/errors.js';
+import { ORBIT_SOURCES } from '../gnss/orbit.js';
+import { parseSystems, prnOf, satelliteId, systemOf, SYSTEMS, type SatelliteId } from '../gnss/satellites.js';
+import { SIGNAL_PAIRS, type SignalPair } from '../gnss/signals.js';
+import { norm, type Vector } from '../gnss/vector.js';
+import {
+  CLOCK_ARRANGEMENTS,
+  isPlausible,
+  MAX_SATELLITES,
+  type ReducedSatellite,
+  type SignalsInUse,
+  type StationDescription,
+} from '../station/reduction.js';
+import { STATION_NAME } from '../station/settings.js';
+import { fromBigInt, toBigInt, toSafeNumber } from './integers.js';
+import type { Packet } from './packet.js';
+
+/** A message as its decoder gives it, with the defaults filled in. */
+type Filled<Message> = Omit<Message, '$unknowns'>;
+type StationFields = Filled<pcvd.v1.Station>;
+type SatelliteFields = Filled<pcvd.v1.Satellites>;
+type PacketFields = Omit<Filled<pcvd.v1.Packet>, 'previous' | 'checksum' | 'signature'>;
+
+const VERSION = 1;
+const IDS_PER_SYSTEM = 64;
+/** The year 2200. */
+const MAX_GPS_SECONDS = 6_942_000_000;
+
+function wireId(satellite: SatelliteId): number {
+  return SYSTEMS.indexOf(systemOf(satellite)) * IDS_PER_SYSTEM + prnOf(satellite);
+}
+
+function pairBits(pairs: readonly SignalPair[]): number {
+  return pairs.reduce((bits, pair) => bits | (1 << pair.id), 0);
+}
+
+function toPicoseconds(nanoseconds: number | undefined): number | undefined {
+  return nanoseconds === undefined ? undefined : Math.round(nanoseconds * 1e3);
+}
+
+function stationFields(station: StationDescription): StationFields {
+  return {
+    name: station.name,
+    position_100um: station.positionM.map((metres) => Math.round(metres * 1e4)),
+    positionSigmaMm: Math.ceil(station.positionSigmaM * 1e3),
+    systems: station.systems.join(''),
+    intervalS: station.intervalS,
+    signals: station.signals.map(({ pair, codes, totalDelayNs }) => ({
+      pair: pair.id,
+      codes: codes.join(''),
+      totalDelayPs: toPicoseconds(totalDelayNs),
+    })),
+    trackedPairs: pairBits(station.trackedPairs),
+    offeredPairs: pairBits(station.offeredPairs),
+    delayUncertaintyPs: toPicoseconds(station.delayUncertaintyNs),
+    // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- the list is in the schema's order
+    clock: CLOCK_ARRANGEMENTS.indexOf(station.clock),
+    clockSteered: station.clockSteered,
+  };
+}
+
+function satelliteFields(satellites: readonly ReducedSatellite[]): SatelliteFields {
+  const lists: SatelliteFields = {
+    id: [],
+    code1Mm: [],
+    code2Mm: [],
+    phase1_100um: [],
+    phase2_100um: [],
+    arc: [],
+    xMm: [],
+    yMm: [],
+    zMm: [],
+    orbit: [],
+  };
+  for (const row of satellites.toSorted((a, b) => wireId(a.satellite) - wireId(b.satellite))) {
+    const code1Mm = Math.round(row.codeM[0] * 1e3);
+    lists.id.push(wireId(row.satellite));
+    lists.code1Mm.push(code1Mm);
+    lists.code2Mm.push(Math.round(row.codeM[1] * 1e3) - code1Mm);
+    lists.phase1_100um.push(Math.round(row.phaseM[0] * 1e4) - 10 * code1Mm);
+    lists.phase2_100um.push(Math.round(row.phaseM[1] * 1e4) - 10 * code1Mm);
+    lists.arc.push(row.arc);
+    lists.xMm.push(Math.round(row.positionM[0] * 1e3));
+    lists.yMm.push(Math.round(row.positionM[1] * 1e3));
+    lists.zMm.push(Math.round(row.positionM[2] * 1e3));
+    // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- the list is in the schema's order
+    lists.orbit.push(ORBIT_SOURCES.indexOf(row.orbit));
+  }
+  return lists;
+}
+
+export function packetFields(packet: Packet): PacketFields {
+  return {
+    version: VERSION,
+    stream: fromBigInt(packet.stream),
+    sequence: packet.sequence,
+    gpsSeconds: packet.gpsSeconds,
+    leapSeconds: packet.leapSeconds,
+    station: stationFields(packet.station),
+    jumpsMs: packet.jumpsMs,
+    satellites: satelliteFields(packet.satellites),
+  };
+}
+
+function check(holds: boolean, fault: string): asserts holds {
+  if (!holds) throw new DataError(fault);
+}
+
+function isBetween(value: number, low: number, high: number): boolean {
+  return value >= low && value <= high;
+}
+
+/** Pairs that a later release may add are passed over, and their satellites with them. */
+function readSignals(entries: StationFields['signals']): SignalsInUse[] {
+  const signals: SignalsInUse[] = [];
+  for (const { pair: id, codes, totalDelayPs } of entries) {
+    const pair = SIGNAL_PAIRS.find((candidate) => candidate.id === id?.valueOf());
+    if (!pair) continue;
+    check(typeof codes === 'string' && /^(\d[A-Z]){2}$/.test(codes), 'the tracking codes are malformed');
+    check(!signals.some((other) => other.pair.system === pair.system), 'a system has two signal pairs');
+    const delayPs = totalDelayPs ?? undefined;
+    const totalDelayNs = delayPs === undefined ? undefined : toSafeNumber(delayPs, 'a delay') / 1e3;
+    signals.push({ pair, codes: [codes.slice(0, 2), codes.slice(2)], totalDelayNs });
+  }
+  return signals;
+}
+
+function readStation(fields: StationFields): StationDescription {
+  check(STATION_NAME.test(fields.name), "the station's name is malformed");
+  check(fields.position_100um.length === 3, "the station's position does not have three coordinates");
+  const [x, y, z] = fields.position_100um.map((value) => toSafeNumber(value, "the station's position") / 1e4);
+  const positionM: Vector = [x, y, z];
+  check(isBetween(norm(positionM), 6.35e6, 6.39e6), "the station's position is not on the Earth");
+  const systems = parseSystems(fields.systems);
+  check(systems !== undefined, 'the list of systems is malformed');
+  check(isBetween(fields.intervalS, 1, 86_400), 'the interval is not between 1 s and a day');
+  const pairsIn = (bits: number): SignalPair[] => SIGNAL_PAIRS.filter((pair) => ((bits >> pair.id) & 1) === 1);
+  const uncertaintyPs = fields.delayUncertaintyPs ?? undefined;
+  return {
+    name: fields.name,
+    positionM,
+    positionSigmaM: fields.positionSigmaMm / 1e3,
+    systems,
+    intervalS: fields.intervalS,
+    signals: readSignals(fields.signals),
+    trackedPairs: pairsIn(fields.trackedPairs),
+    offeredPairs: pairsIn(fields.offeredPairs),
+    delayUncertaintyNs: uncertaintyPs === undefined ? undefined : uncertaintyPs / 1e3,
+    clock: CLOCK_ARRANGEMENTS[fields.clock] ?? 'unknown',
+    clockSteered: fields.clockSteered,
+  };
+}
+
+function readSatellite(lists: SatelliteFields, index: number, satellite: SatelliteId): ReducedSatellite {
+  const at = (list: SatelliteFields['xMm']): number => toSafeNumber(list[index], 'a range or position');
+  const code1Mm = at(lists.code1Mm);
+  const codeM = [code1Mm / 1e3, (code1Mm + at(lists.code2Mm)) / 1e3] as const;
+  const phaseM = [
+    (10 * code1Mm + at(lists.phase1_100um)) / 1e4,
+    (10 * code1Mm + at(lists.phase2_100um)) / 1e4,
+  ] as const;
+  const positionM: Vector = [at(lists.xMm) / 1e3, at(lists.yMm) / 1e3, at(lists.zMm) / 1e3];
+  const orbit = ORBIT_SOURCES[lists.orbit[index]] ?? 'broadcast';
+  const reduced = { satellite, codeM, phaseM, arc: lists.arc[index], positionM, orbit };
+  check(isPlausible(reduced), "a satellite's range or position is out of bounds");
+  return reduced;
+}
+
+function readSatellites(lists: SatelliteFields, signals: readonly SignalsInUse[]): ReducedSatellite[] {
+  const { id: ids, code1Mm, code2Mm, phase1_100um, phase2_100um, arc, xMm, yMm, zMm, orbit } = lists;
+  check(ids.length <= MAX_SATELLITES, `it lists more than ${MAX_SATELLITES} satellites`);
+  const columns = [code1Mm, code2Mm, phase1_100um, phase2_100um, arc, xMm, yMm, zMm, orbit];
+  check(
+    columns.every((column) => column.length === ids.length),
+    "the satellites' lists differ in length",
+  );
+  const satellites: ReducedSatellite[] = [];
+  ids.forEach((id, index) => {
+    check(index === 0 || id > ids[index - 1], 'the satellites are not in ascending order');
+    const system = SYSTEMS.at(Math.floor(id / IDS_PER_SYSTEM));
+    if (!system || !signals.some(({ pair }) => pair.system === system)) return;
+    const satellite = satelliteId(system, id % IDS_PER_SYSTEM);
+    check(satellite !== undefined, 'a satellite has PRN 0');
+    satellites.push(readSatellite(lists, index, satellite));
+  });
+  return satellites;
+}
+
+/** Throws a DataError unless the fields are sound. */
+export function readPacket(fields: PacketFields): Packet {
+  check(fields.version === VERSION, `it has version ${fields.version}, and this release reads version ${VERSION}`);
+  check(Boolean(fields.station) && Boolean(fields.satellites), 'the station or its satellites are missing');
+  const gpsSeconds = toSafeNumber(fields.gpsSeconds, 'the epoch');
+  check(gpsSeconds <= MAX_GPS_SECONDS, 'the epoch is out of bounds');
+  check(Math.abs(fields.leapSeconds) <= 127, 'the leap seconds are out of bounds');
+  const station = readStation(fields.station as StationFields);
+  return {
+    stream: toBigInt(fields.stream),
+    sequence: toSafeNumber(fields.sequence, 'the sequence number'),
+    gpsSeconds,
+    leapSeconds: fields.leapSeconds,
+    station,
+    jumpsMs: fields.jumpsMs,
+    satellites: readSatellites(fields.satellites as SatelliteFields, station.signals),
+  };
+}
