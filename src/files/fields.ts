@@ -41,7 +41,12 @@ export type DateColumns = readonly [number, number, number, number, number, numb
 /** A date and time, read as if its calendar were kept in GPS time. */
 export function dateAt(line: Line, columns: DateColumns): GpsTime {
   const field = (index: number): number => line.requiredNumber(columns[index], columns[index + 1], 'part of the date');
-  const [written, month, day, hour, minute, second] = [field(0), field(1), field(2), field(3), field(4), field(5)];
+  const written = field(0);
+  const month = field(1);
+  const day = field(2);
+  const hour = field(3);
+  const minute = field(4);
+  const second = field(5);
   const year = written >= 100 ? written : written + (written >= 80 ? 1900 : 2000);
   const isDate =
     isWholeWithin(year, 1970, 2200) &&

@@ -8,6 +8,7 @@ export const SYSTEM_NAMES: Readonly<Record<System, string>> = { C: 'BeiDou', G: 
 export type SatelliteId = `${System}${string}`;
 
 export const MAX_PRN = 63;
+const ZERO = '0'.charCodeAt(0);
 
 const idsOf = (system: System): SatelliteId[] =>
   Array.from({ length: MAX_PRN }, (_, index): SatelliteId => `${system}${String(index + 1).padStart(2, '0')}`);
@@ -27,7 +28,7 @@ export function systemOf(satellite: SatelliteId): System {
 }
 
 export function prnOf(satellite: SatelliteId): number {
-  return Number(satellite.slice(1));
+  return 10 * (satellite.charCodeAt(1) - ZERO) + satellite.charCodeAt(2) - ZERO;
 }
 
 /** Reads a list such as `CGE`. Undefined if it is empty, repeats a letter or holds another. */

@@ -27,7 +27,14 @@ export function cross(a: Vector, b: Vector): Vector {
 }
 
 export function norm(a: Vector): number {
-  return Math.sqrt(dot(a, a));
+  return Math.sqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2]);
+}
+
+export function distance(a: Vector, b: Vector): number {
+  const x = a[0] - b[0];
+  const y = a[1] - b[1];
+  const z = a[2] - b[2];
+  return Math.sqrt(x * x + y * y + z * z);
 }
 
 export function unit(a: Vector): Vector {

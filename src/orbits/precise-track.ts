@@ -30,6 +30,7 @@ interface Polynomial {
 /** All that serves one interval between two nodes. */
 interface Segment {
   readonly start: PreciseNode;
+  readonly endGpsSeconds: number;
   /** Undefined where interpolation is not sound. */
   readonly orbit: Polynomial | undefined;
   /** At the start. */
@@ -66,20 +67,26 @@ function orbitAround(arc: readonly PreciseNode[], index: number): Polynomial | u
 
 function segmentOf(arc: readonly PreciseNode[], index: number): Segment {
   const start = arc[index];
+  const endGpsSeconds = arc[index + 1].gpsSeconds;
   const orbit = orbitAround(arc, index);
   // The last epoch of many files has no clocks; the interval before it then gives the drift.
   const other = arc[index + 1].clockS === undefined && index > 0 ? arc[index - 1] : arc[index + 1];
   if (start.clockS === undefined || other.clockS === undefined) {
-    return { start, orbit, clockS: undefined, clockDriftSPerS: 0 };
+    return { start, endGpsSeconds, orbit, clockS: undefined, clockDriftSPerS: 0 };
   }
   const clockDriftSPerS = (other.clockS - start.clockS) / (other.gpsSeconds - start.gpsSeconds);
-  return { start, orbit, clockS: start.clockS, clockDriftSPerS };
+  return { start, endGpsSeconds, orbit, clockS: start.clockS, clockDriftSPerS };
 }
 
 function evaluate({ start, orbit, clockS, clockDriftSPerS }: Segment, gpsSeconds: number): SatelliteState | undefined {
   if (orbit === undefined) return undefined;
   // Horner's scheme for the value and its derivative, on plain numbers since every satellite passes here at each epoch.
-  let [x, y, z, xRate, yRate, zRate] = [0, 0, 0, 0, 0, 0];
+  let x = 0;
+  let y = 0;
+  let z = 0;
+  let xRate = 0;
+  let yRate = 0;
+  let zRate = 0;
   for (let k = orbit.coefficients.length - 1; k >= 0; k--) {
     const sinceNodeS = gpsSeconds - orbit.nodeGpsSeconds[k];
     const coefficient = orbit.coefficients[k];
@@ -136,6 +143,10 @@ export class PreciseTrack {
   }
 
   stateAt(gpsSeconds: number): SatelliteState | undefined {
+    const { segment } = this;
+    if (segment && gpsSeconds > segment.start.gpsSeconds && gpsSeconds < segment.endGpsSeconds) {
+      return evaluate(segment, gpsSeconds);
+    }
     for (const arc of this.arcs) {
       if (!reaches(arc, gpsSeconds)) continue;
       const index = Math.max(0, Math.min(countUpTo(arc, gpsSeconds, timeOf) - 1, arc.length - 2));

@@ -1,6 +1,6 @@
 /** One satellite's unbroken run of phase at one station, and the tests that end it. */
 import type { Signal, SignalPair } from '../gnss/signals.js';
-import { norm, subtract, type Vector } from '../gnss/vector.js';
+import { distance, type Vector } from '../gnss/vector.js';
 import type { PairObservation } from './signal-choice.js';
 
 type Pair<T> = readonly [T, T];
@@ -129,7 +129,7 @@ function mendedAlignmentM(
 export function extendArc(arc: Arc, { gpsSeconds, pair, codes, observation, satelliteM }: ArcEpoch): ArcVerdict {
   const elapsedS = gpsSeconds - arc.gpsSeconds;
   // A PRN that has passed to another satellite is somewhere else.
-  const sameSatellite = norm(subtract(satelliteM, arc.satelliteM)) <= MAX_SATELLITE_SPEED_MPS * elapsedS;
+  const sameSatellite = distance(satelliteM, arc.satelliteM) <= MAX_SATELLITE_SPEED_MPS * elapsedS;
   if (codes !== arc.codes || !sameSatellite) return 'ended';
   if (observation.halfCycles !== arc.halfCycles) return 'slipped';
 

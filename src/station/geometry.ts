@@ -1,7 +1,7 @@
 /** A signal's path from satellite to station. */
 import { EARTH_GM_M3_PER_S2, EARTH_RATE_RAD_PER_S, SPEED_OF_LIGHT_MPS } from '../gnss/constants.js';
 import type { SatelliteState } from '../gnss/orbit.js';
-import { dot, norm, scale, subtract, type Vector } from '../gnss/vector.js';
+import { distance, dot, norm, type Vector } from '../gnss/vector.js';
 
 export interface SignalPath {
   readonly rangeM: number;
@@ -28,25 +28,27 @@ function positionAt({ positionM, velocityMps }: SatelliteState, offsetS: number)
 }
 
 function pathWith(state: SatelliteState, stationM: Vector, transmissionS: number, flightS: number): SignalPath {
-  const [x, y, z] = positionAt(state, transmissionS);
+  const sentM = positionAt(state, transmissionS);
   // The Earth turns by 10 microradians at most during the flight.
   const sine = EARTH_RATE_RAD_PER_S * flightS;
   const cosine = 1 - (sine * sine) / 2;
-  const sightM = subtract([x * cosine + y * sine, y * cosine - x * sine, z], stationM);
-  const rangeM = norm(sightM);
-  return { rangeM, toSatellite: scale(sightM, 1 / rangeM), transmissionS };
+  const xM = sentM[0] * cosine + sentM[1] * sine - stationM[0];
+  const yM = sentM[1] * cosine - sentM[0] * sine - stationM[1];
+  const zM = sentM[2] - stationM[2];
+  const rangeM = Math.sqrt(xM * xM + yM * yM + zM * zM);
+  return { rangeM, toSatellite: [xM / rangeM, yM / rangeM, zM / rangeM], transmissionS };
 }
 
 /** The path of the signal that arrived `receptionS` after the nominal epoch, in GPS time. */
 export function pathReceivedAt(state: SatelliteState, stationM: Vector, receptionS: number): SignalPath {
-  let flightS = norm(subtract(state.positionM, stationM)) / SPEED_OF_LIGHT_MPS;
+  let flightS = distance(state.positionM, stationM) / SPEED_OF_LIGHT_MPS;
   flightS = pathWith(state, stationM, receptionS - flightS, flightS).rangeM / SPEED_OF_LIGHT_MPS;
   return pathWith(state, stationM, receptionS - flightS, flightS);
 }
 
 /** The path of a signal whose time of transmission is known, whatever the receiver's clock reads. */
 export function pathSentAt(state: SatelliteState, stationM: Vector, transmissionS: number): SignalPath {
-  return pathWith(state, stationM, transmissionS, norm(subtract(state.positionM, stationM)) / SPEED_OF_LIGHT_MPS);
+  return pathWith(state, stationM, transmissionS, distance(state.positionM, stationM) / SPEED_OF_LIGHT_MPS);
 }
 
 /** The satellite's clock with the periodic relativistic term, or undefined if its orbit came without one. */

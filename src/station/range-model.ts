@@ -1,11 +1,11 @@
 /** The range that a station expects on each frequency, from everything that needs only that station. */
-import type { Antenna } from '../gnss/calibrations.js';
+import type { Antenna, PhasePattern } from '../gnss/calibrations.js';
 import { SPEED_OF_LIGHT_MPS } from '../gnss/constants.js';
 import { lookAngles, toGeodetic } from '../gnss/geodesy.js';
 import type { SatelliteState } from '../gnss/orbit.js';
 import type { SatelliteId } from '../gnss/satellites.js';
 import { ionosphereFree, type SignalPair } from '../gnss/signals.js';
-import { add, addScaled, dot, localFrame, type LocalFrame, type Vector } from '../gnss/vector.js';
+import { add, dot, localFrame, type LocalFrame, type Vector } from '../gnss/vector.js';
 import { pathReceivedAt, shapiroDelayM } from './geometry.js';
 import { AntennaCatalogue, patternOf, variationM } from './models/antenna.js';
 import { bodyAxes } from './models/attitude.js';
@@ -52,10 +52,22 @@ interface AntennaTerms {
   readonly offsetM: Vector;
 }
 
+/** A satellite's antenna with its calibrations for one pair. */
+interface Sender {
+  readonly antenna: Antenna;
+  readonly pair: SignalPair;
+  readonly first: PhasePattern;
+  readonly second: PhasePattern;
+}
+
 const NO_ANTENNA: AntennaTerms = { rangeM: [0, 0], offsetM: [0, 0, 0] };
 
 function inFrame(x: Vector, y: Vector, z: Vector, offsetM: Vector): Vector {
-  return addScaled(addScaled(addScaled([0, 0, 0], x, offsetM[0]), y, offsetM[1]), z, offsetM[2]);
+  return [
+    x[0] * offsetM[0] + y[0] * offsetM[1] + z[0] * offsetM[2],
+    x[1] * offsetM[0] + y[1] * offsetM[1] + z[1] * offsetM[2],
+    x[2] * offsetM[0] + y[2] * offsetM[1] + z[2] * offsetM[2],
+  ];
 }
 
 export class RangeModel {
@@ -63,6 +75,7 @@ export class RangeModel {
   private readonly motion: SiteMotion;
   private readonly troposphere: Troposphere;
   private readonly catalogue: AntennaCatalogue;
+  private readonly senders = new Map<Antenna, Sender>();
   private readonly receiverAntenna: Antenna | undefined;
 
   constructor(
@@ -123,16 +136,16 @@ export class RangeModel {
   private satelliteAntennaTerms(epoch: ModelEpoch, target: ModelTarget, axes: Axes, toSatellite: Vector): AntennaTerms {
     const { satellite, state, pair } = target;
     if (!state.centreOfMass || !this.uses('satellite-antenna')) return NO_ANTENNA;
-    const antenna = this.catalogue.satellite(satellite, epoch.gpsSeconds);
-    const first = antenna && patternOf(antenna, pair.first);
-    const second = antenna && patternOf(antenna, pair.second);
-    if (!antenna || !first || !second) {
+    const sender = this.senderOf(target, epoch.gpsSeconds);
+    if (!sender) {
       const cause = this.settings.antennas?.length ? `the ANTEX files lack ${satellite}` : 'there is no ANTEX file';
       this.warn(`${cause}, so a precise orbit's centre of mass stands for the antenna`);
       return NO_ANTENNA;
     }
+    const { antenna, first, second } = sender;
     const nadirRad = Math.acos(Math.min(1, -dot(axes.z, toSatellite)));
-    const [firstM, secondM] = [first, second].map(({ offsetM }) => inFrame(axes.x, axes.y, axes.z, offsetM));
+    const firstM = inFrame(axes.x, axes.y, axes.z, first.offsetM);
+    const secondM = inFrame(axes.x, axes.y, axes.z, second.offsetM);
     const combinedM = (axis: number): number => ionosphereFree(pair, firstM[axis], secondM[axis]);
     return {
       rangeM: [
@@ -141,6 +154,18 @@ export class RangeModel {
       ],
       offsetM: [combinedM(0), combinedM(1), combinedM(2)],
     };
+  }
+
+  private senderOf({ satellite, pair }: ModelTarget, gpsSeconds: number): Sender | undefined {
+    const antenna = this.catalogue.satellite(satellite, gpsSeconds);
+    if (!antenna) return undefined;
+    const known = this.senders.get(antenna);
+    if (known?.pair === pair) return known;
+    const first = patternOf(antenna, pair.first);
+    const second = patternOf(antenna, pair.second);
+    const sender = first && second && { antenna, pair, first, second };
+    if (sender) this.senders.set(antenna, sender);
+    return sender;
   }
 
   private receiverAntennaM(pair: SignalPair, toSatellite: Vector): readonly number[] {

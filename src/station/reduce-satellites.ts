@@ -47,7 +47,9 @@ export function reduceSatellites(
   epoch: ModelEpoch,
 ): { satellites: ReducedSatellite[]; slipped: SatelliteId[] } {
   const { gpsSeconds } = epoch;
-  for (const [satellite, arc] of arcs) if (gpsSeconds - arc.gpsSeconds > MAX_ARC_GAP_S) arcs.delete(satellite);
+  arcs.forEach((arc, satellite) => {
+    if (gpsSeconds - arc.gpsSeconds > MAX_ARC_GAP_S) arcs.delete(satellite);
+  });
   followCodeJump(candidates, arcs);
   const satellites: ReducedSatellite[] = [];
   const slipped: SatelliteId[] = [];

@@ -5,7 +5,7 @@ import type { GnssRecord, SiteInfo } from '../gnss/records.js';
 import { SYSTEM_NAMES, systemOf } from '../gnss/satellites.js';
 import { ionosphereFree } from '../gnss/signals.js';
 import { formatGps, leapSecondsAt } from '../gnss/time.js';
-import { dot, norm, subtract, unit, type Vector } from '../gnss/vector.js';
+import { distance, dot, subtract, unit, type Vector } from '../gnss/vector.js';
 import type { OrbitStore } from '../orbits/orbit-store.js';
 import { followClock } from './clock-jumps.js';
 import { codeFix, codeRange, receiverClockS, type CodeRange } from './code-fix.js';
@@ -252,7 +252,7 @@ export class Station {
     const givenM = settings.positionM ?? memory.startPositionM ?? header;
     const fix = codeFix(ranges);
     this.positionChecked = fix !== undefined;
-    const distanceM = fix && givenM ? norm(subtract(fix.positionM, givenM)) : 0;
+    const distanceM = fix && givenM ? distance(fix.positionM, givenM) : 0;
     const isWrong = fix !== undefined && distanceM > FIX_SIGMAS * fix.sigmaM;
     if (settings.positionM) {
       if (isWrong)

@@ -1,5 +1,7 @@
 /** A file's bytes as a stream, with compression undone and UTF-16 turned into UTF-8. */
-import { open, type FileReadResult } from 'node:fs/promises';
+import { readSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { setImmediate } from 'node:timers/promises';
 import { getSystemErrorMap } from 'node:util';
 import { DataError } from '../../gnss/errors.js';
 import { encodingOf, HEAD_BYTES, packingOf, type Encoding } from '../../files/recognise.js';
@@ -53,17 +55,16 @@ export async function openContents(
 ): Promise<Contents> {
   const file = await open(path);
   let bytesRead = 0;
-  const read = (size: number): Promise<FileReadResult<Buffer>> => file.read(Buffer.allocUnsafe(size), 0, size, null);
   async function* stored(): Chunks {
     // The first reads are short, so that a file is soon recognised and a wild compression ratio soon shows.
-    for (let next = read(HEAD_BYTES); ;) {
-      const { buffer, bytesRead: length } = await next;
+    for (let size = HEAD_BYTES; ; size = Math.min(2 * size, CHUNK_BYTES)) {
+      // Handing so small a read to another thread takes longer than the read. The event loop gets its turn all the same.
+      await setImmediate();
+      const chunk = Buffer.allocUnsafe(size);
+      const length = readSync(file.fd, chunk);
       if (length === 0) return;
-      // The disk works while this chunk is parsed. A fault in that read counts only if its chunk is asked for.
-      next = read(Math.min(2 * buffer.length, CHUNK_BYTES));
-      next.catch(() => undefined);
       bytesRead += length;
-      yield buffer.subarray(0, length);
+      yield chunk.subarray(0, length);
     }
   }
 

@@ -2,7 +2,7 @@
 import { ORBIT_SOURCES, type OrbitSource } from '../../gnss/orbit.js';
 import { SYSTEM_NAMES, systemOf, type SatelliteId, type System } from '../../gnss/satellites.js';
 import { ionosphereFree, type SignalPair } from '../../gnss/signals.js';
-import { dot, localFrame, norm, scale, subtract, type LocalFrame, type Vector } from '../../gnss/vector.js';
+import { distance, dot, localFrame, norm, scale, subtract, type LocalFrame, type Vector } from '../../gnss/vector.js';
 import type { ReducedSatellite, Reduction, SignalsInUse, StationDescription } from '../../station/reduction.js';
 
 /** One value for each station, in name order. */
@@ -52,7 +52,8 @@ function toLocal({ east, north, up }: LocalFrame, direction: Vector): Vector {
 }
 
 function differenceOf(
-  [first, second]: Both<ReducedSatellite>,
+  first: ReducedSatellite,
+  second: ReducedSatellite,
   pair: SignalPair,
   stations: Both<StationDescription>,
   frames: Both<LocalFrame>,
@@ -75,7 +76,7 @@ function differenceOf(
     arcs: [first.arc, second.arc],
     orbit: best.orbit,
     rangeDifferenceM: rangesM[0] - rangesM[1],
-    parallaxRad: norm(subtract(linesOfSight[0], linesOfSight[1])),
+    parallaxRad: distance(linesOfSight[0], linesOfSight[1]),
     linesOfSight,
     directions,
   };
@@ -100,7 +101,7 @@ export function commonView(first: Reduction, second: Reduction): CommonView | st
   for (const row of first.satellites) {
     const other = others.get(row.satellite);
     const pair = signals.get(systemOf(row.satellite))?.[0].pair;
-    const difference = other && pair && differenceOf([row, other], pair, stations, frames);
+    const difference = other && pair && differenceOf(row, other, pair, stations, frames);
     if (difference) differences.push(difference);
   }
   const intervalS = Math.max(stations[0].intervalS, stations[1].intervalS);

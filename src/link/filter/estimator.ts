@@ -81,7 +81,9 @@ function advance(state: EstimatorState, view: CommonView): void {
     else dropSystem(state, system);
   }
   const unseenS = (track: Track): number => view.gpsSeconds - (track.orbit.gpsSeconds.at(-1) ?? 0);
-  for (const [satellite, track] of tracks) if (unseenS(track) > MAX_ARC_GAP_S) dropTrack(state, satellite);
+  tracks.forEach((track, satellite) => {
+    if (unseenS(track) > MAX_ARC_GAP_S) dropTrack(state, satellite);
+  });
   for (const difference of view.differences) {
     const track = tracks.get(difference.satellite);
     if (!track) continue;

@@ -26,8 +26,9 @@ function wetMapping(sinElevation: number): number {
 }
 
 /** Chen and Herring (1997): 1 / (sin e tan e + 0.0032), here divided by cos e to multiply a direction cosine. */
-function gradientMapping([east, north, up]: Vector): number {
-  return 1 / (up * up + 0.0032 * Math.sqrt(east * east + north * north));
+function gradientMapping(direction: Vector): number {
+  const cosine = Math.sqrt(direction[0] * direction[0] + direction[1] * direction[1]);
+  return 1 / (direction[2] * direction[2] + 0.0032 * cosine);
 }
 
 export function addSiteStates(kalman: Kalman, view: CommonView, positionSigmasM: Both<number>): SiteStates {
