@@ -1,10 +1,15 @@
 /** The few settings of V8 that suit a command better than its defaults. */
 import { setFlagsFromString } from 'node:v8';
 
-/** Left alone, V8 trades 40 MiB for a speed that a node does not need. It reads both flags at each collection. */
-export function keepHeapSmall(): void {
-  setFlagsFromString('--semi-space-growth-factor=1');
+/** Left alone, V8 lets the heap of a long run grow to several times what is in use. It reads this at each collection. */
+export function keepHeapFlat(): void {
   setFlagsFromString('--heap-growing-percent=30');
+}
+
+/** V8 would also trade 40 MiB for a speed that a node or a conversion does not need. */
+export function keepHeapSmall(): void {
+  keepHeapFlat();
+  setFlagsFromString('--semi-space-growth-factor=1');
 }
 
 /**

@@ -42,19 +42,27 @@ function convbinSeconds(dir: string, bytes: Uint8Array, args: readonly string[])
   return user + system;
 }
 
-if (hasRealData) {
+function row([label, name, args]: (typeof CAPTURES)[number]) {
+  const capture = readData(`receivers/${name}`);
+  const bytes = Buffer.concat(Array(Math.ceil(TARGET_BYTES / capture.length)).fill(capture));
+  const runs = Array.from({ length: RUNS }, () => decode(bytes));
+  const rate = (seconds: number | undefined) => (seconds ? (bytes.length / 1e6 / seconds).toFixed(1) : 'absent');
   const dir = mkdtempSync(join(tmpdir(), 'pcvd-'));
-  console.log('Decoding, in MB per second of processor time. pcvd gives records; convbin also writes them as RINEX.');
-  console.log(`pcvd's figure is the median of ${RUNS} runs in one process.\n`);
-  console.log('| Capture | MB | Epochs | pcvd | convbin |\n| --- | --: | --: | --: | --: |');
-  for (const [label, name, args] of CAPTURES) {
-    const capture = readData(`receivers/${name}`);
-    const bytes = Buffer.concat(Array(Math.ceil(TARGET_BYTES / capture.length)).fill(capture));
-    const runs = Array.from({ length: RUNS }, () => decode(bytes));
-    const rate = (seconds: number | undefined) => (seconds ? (bytes.length / 1e6 / seconds).toFixed(1) : 'absent');
-    const ours = rate(runs.map(({ seconds }) => seconds).sort((a, b) => a - b)[RUNS >> 1]);
-    const theirs = rate(convbinSeconds(dir, bytes, args));
-    console.log(`| ${label} | ${(bytes.length / 1e6).toFixed(1)} | ${runs[0].epochs} | ${ours} | ${theirs} |`);
-  }
+  const theirs = rate(convbinSeconds(dir, bytes, args));
   rmSync(dir, { recursive: true });
-} else console.log('Decoding: skipped, since the real data is not there (set PCVD_TEST_DATA).');
+  const ours = [runs[0], runs[RUNS - 1]].map(({ seconds }) => rate(seconds));
+  return `| ${[label, (bytes.length / 1e6).toFixed(1), runs[0].epochs, ...ours, theirs].join(' | ')} |`;
+}
+
+if (!hasRealData) console.log('Decoding: skipped, since the real data is not there (set PCVD_TEST_DATA).');
+else if (process.argv.length > 2) console.log(row(CAPTURES[Number(process.argv[2])]));
+else {
+  console.log('Decoding, in MB per second of processor time. pcvd gives records; convbin also writes them as RINEX.\n');
+  console.log(
+    `| Capture | MB | Epochs | pcvd, first run | pcvd, run ${RUNS} | convbin |\n| --- |${' --: |'.repeat(5)}`,
+  );
+  // A process for each, as for each receiver: the engine would fit its code to the first protocol that it met.
+  for (const index of CAPTURES.keys()) {
+    spawnSync(process.execPath, [...process.execArgv, import.meta.filename, `${index}`], { stdio: 'inherit' });
+  }
+}

@@ -1,6 +1,7 @@
 /** Run by exchange.ts as plain JavaScript, so that the memory is the nodes' and not the TypeScript loader's. */
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { keepHeapSmall } from '../../src/cli/engine.js';
 import { diskPair } from '../io/storage/disk-pair.js';
 import { MemoryStorage } from '../link/exchange/memory-storage.js';
 
@@ -9,6 +10,8 @@ const EPOCHS_A_DAY = 2880;
 const SATELLITES = 6;
 const mib = (bytes: number) => (bytes / 2 ** 20).toFixed(1);
 
+// As `pcvd run` does.
+keepHeapSmall();
 // The peer's disk would only make the run longer.
 const peerStorage = new MemoryStorage(10);
 const pair = diskPair(folder, (name) => (name === 'b' ? { storage: peerStorage } : {}));

@@ -12,22 +12,33 @@ import { SIGNALS, type SignalName } from '../../src/gnss/signals.js';
 import { freePort } from '../../src/service/demo/simulated-port.js';
 import { Simulation } from '../../src/sim/simulation.js';
 import { PAPER_SITES } from '../../src/sim/sites.js';
+import { sbfBlock } from '../receivers/support/sbf.js';
 import { simulatedSbf, simulatedTables } from '../support/sim-nodes.js';
 import { until } from '../support/until.js';
 import { PCVD_BIN } from './process.js';
 
 const WARM_UP_EPOCHS = 300;
-const REAL_TIME_EPOCHS = 45;
+const REAL_TIME_EPOCHS = 90;
 const LATENCY_EPOCHS = 300;
 /** 115,200 baud, in the pieces that a UART's driver hands over. */
 const PIECE = { bytes: 23, everyMs: 2 };
+const REAL_BYTES_PER_S = 3750;
+const MEAS_EXTRA = 4000;
 
 const signals = Object.keys(SIGNALS) as SignalName[];
 const simulation = new Simulation({ intervalS: 1, systems: SYSTEMS }, [
   { ...PAPER_SITES.xia6, signals },
   { ...PAPER_SITES.usud, signals },
 ]);
-const epochs = simulatedSbf(simulation, WARM_UP_EPOCHS + Math.max(REAL_TIME_EPOCHS, LATENCY_EPOCHS));
+/** Blocks that pcvd does not read bring each second up to what a real mosaic-G5 sends. */
+function padded(bytes: Uint8Array, gpsSeconds: number) {
+  const filler = Buffer.alloc(4 * Math.max(0, Math.floor((REAL_BYTES_PER_S - bytes.length) / 4)) + 2, 1);
+  return Buffer.concat([sbfBlock(MEAS_EXTRA, gpsSeconds, filler), bytes]);
+}
+
+const epochs = simulatedSbf(simulation, WARM_UP_EPOCHS + Math.max(REAL_TIME_EPOCHS, LATENCY_EPOCHS)).map(
+  ({ gpsSeconds, bytes }) => ({ gpsSeconds, bytes: bytes.map((second) => padded(second, gpsSeconds)) }),
+);
 
 async function withLink(intervalS: number, measure: (link) => Promise<void>) {
   const dir = mkdtempSync(join(tmpdir(), 'pcvd-bench-'));

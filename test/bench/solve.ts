@@ -13,13 +13,13 @@ import { allRecords, epochsOf, rinexText } from '../support/rinex.js';
 import { SimulatedLink } from '../support/simulated-link.js';
 import { timed, timedPcvd } from './process.js';
 
-const RUNS = 3;
+const RUNS = 5;
 const dir = mkdtempSync(join(tmpdir(), 'pcvd-bench-'));
 const path = (name: string) => join(dir, name);
 
 /** Both programs read the same plain files and apply tides, wind-up, satellite antennas and gradients. */
 async function besideRtklib() {
-  const records = await allRecords([dataPath(NIST.observations)], { systems: ['G'] });
+  const records = await allRecords([dataPath(NIST.observations)]);
   const { epochs } = changedDay(epochsOf(records));
   writeFileSync(path('a.rnx'), rinexText(records));
   writeFileSync(
@@ -28,18 +28,8 @@ async function besideRtklib() {
   );
   writeFileSync(path('orbits.sp3'), readData(NIST.orbits));
   writeFileSync(path('antennas.atx'), readData('models/gps-galileo.atx.gz'));
-  // RTKLIB also wants broadcast ephemerides; it gets those of GPS alone.
-  const [header, body] = readData(NIST.navigation)
-    .toString('latin1')
-    .split(/(?<=END OF HEADER *\r?\n)/);
-  writeFileSync(
-    path('gps.nav'),
-    header +
-      body
-        .split(/^(?=[A-Z])/m)
-        .filter((record) => record[0] === 'G')
-        .join(''),
-  );
+  // RTKLIB needs broadcast ephemerides beside the precise orbits.
+  writeFileSync(path('broadcast.rnx'), readData(NIST.navigation));
   const options = {
     posmode: 'ppp-static',
     frequency: 'l1+l2',
@@ -62,7 +52,7 @@ async function besideRtklib() {
       '-o',
       path('ppp.pos'),
       path(file),
-      path('gps.nav'),
+      path('broadcast.rnx'),
       path('orbits.sp3'),
     ]);
     const solved = readFileSync(path('ppp.pos'), 'utf8').match(/^\d/gm)?.length ?? 0;

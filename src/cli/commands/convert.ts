@@ -2,6 +2,7 @@ import { Command } from 'commander';
 import { UsageError } from '../../gnss/errors.js';
 import { SECONDS_PER_DAY } from '../../gnss/time.js';
 import { numberFrom, parseDate } from '../arguments.js';
+import { keepHeapSmall } from '../engine.js';
 import { Progress } from '../progress.js';
 
 interface Options {
@@ -14,6 +15,7 @@ interface Options {
 async function run(inputs: string[], { obs, sp3, interval, date }: Options): Promise<void> {
   const hasOutput = obs !== undefined || sp3 !== undefined;
   if (interval !== undefined && !hasOutput) throw new UsageError('--interval needs --obs or --sp3');
+  keepHeapSmall();
   const { convert, summaries } = await import('../../service/convert/convert.js');
   const progress = new Progress('converting');
   const options = { onNotice: progress.onNotice, onProgress: progress.onProgress, nearGpsSeconds: date };

@@ -16,7 +16,7 @@ import {
 } from '../../station/settings.js';
 import { OFFSET_CSV_HEADER, offsetCsvRow } from '../../wire/offset-csv.js';
 import { numberFrom, parseDate, parsePair, parseSystemList } from '../arguments.js';
-import { warmUpQuickly } from '../engine.js';
+import { keepHeapFlat, warmUpQuickly } from '../engine.js';
 import { Progress } from '../progress.js';
 
 type EndOptions<End extends string> = Record<End, string[]> &
@@ -75,6 +75,7 @@ async function endsOf(options: Options): Promise<SolveJob['ends']> {
 }
 
 async function run(options: Options): Promise<void> {
+  keepHeapFlat();
   warmUpQuickly();
   const progress = new Progress('solving');
   const { a, b, orbits = [], antex = [], blq } = options;

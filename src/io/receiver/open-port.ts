@@ -1,6 +1,6 @@
 /** A receiver's serial port or TCP socket, opened once. Errors give the cause in words. */
 import { once } from 'node:events';
-import { statSync } from 'node:fs';
+import { readSync, statSync } from 'node:fs';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../gnss/errors.js';
@@ -64,6 +64,15 @@ function identityOf(path: string): string | undefined {
   }
 }
 
+/** Takes what has arrived, without serialport's round trip to another thread. Faults are left for its read to find. */
+function readWaiting(port: object, buffer: Buffer): number {
+  try {
+    return 'poller' in port && 'fd' in port && typeof port.fd === 'number' ? readSync(port.fd, buffer) : 0;
+  } catch {
+    return 0;
+  }
+}
+
 async function openSerial(path: string, baudRate: number): Promise<Port> {
   const { SerialPort } = await import('serialport');
   const identity = identityOf(path);
@@ -81,9 +90,10 @@ async function openSerial(path: string, baudRate: number): Promise<Port> {
   let lastBytes = Infinity;
   return {
     async read() {
-      if (lastBytes < SHORT_READ_BYTES) await sleep(GATHER_MS);
+      const isFlowing = lastBytes < SHORT_READ_BYTES;
+      if (isFlowing) await sleep(GATHER_MS);
       try {
-        lastBytes = (await port.read(buffer, 0, READ_BYTES)).bytesRead;
+        lastBytes = (isFlowing && readWaiting(port, buffer)) || (await port.read(buffer, 0, READ_BYTES)).bytesRead;
       } catch (error) {
         throw new Error('the device has gone', { cause: error });
       }

@@ -21,7 +21,7 @@ import { hostTime, Publisher, type EventDraft } from './publisher.js';
 import { StationPipeline } from './station-pipeline.js';
 import { StatusLog } from './status-log.js';
 
-const TICK_MS = 250;
+const TICK_MS = 500;
 /** How long a stopping node waits for the broker to take what is queued. */
 const DRAIN_MS = 1000;
 const OFFLINE = JSON.stringify({ online: false });
@@ -32,7 +32,7 @@ const PLAIN_EVENTS: readonly EventMessage['kind'][] = ['start', 'signals', 'alar
 
 interface NodeEvents {
   offset: [OffsetMessage];
-  /** From the loop that drives the links, a few times a second. */
+  /** From the loop that drives the links, twice a second. */
   tick: [NodeStatus];
 }
 

@@ -88,7 +88,7 @@ export class Publisher {
     return message;
   }
 
-  /** Call a few times a second; it publishes when that is due. */
+  /** Call at each tick; it publishes when that is due. */
   status(status: NodeStatus, nowMs: number): void {
     const { published } = this;
     if (!this.session.connected || !published.answered) return;
