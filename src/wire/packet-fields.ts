@@ -47,6 +47,7 @@ function stationFields(station: StationDescription): StationFields {
     positionSigmaMm: Math.ceil(station.positionSigmaM * 1e3),
     systems: station.systems.join(''),
     intervalS: station.intervalS,
+    // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- a pair's id is its number in the schema
     signals: station.signals.map(({ pair, codes, totalDelayNs }) => ({
       pair: pair.id,
       codes: codes.join(''),

@@ -1,4 +1,4 @@
-/** `pcvd convert --obs` on one and on ten simulated days at 30 s, whole process: from an SBF capture and from RINEX. */
+/** `pcvd convert --obs` on 1, 10 and 30 simulated days at 30 s, whole process: from an SBF capture and from RINEX. */
 import { appendFileSync, mkdtempSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -11,6 +11,7 @@ import { measEpoch, sbfBlock } from '../receivers/support/sbf.js';
 import { timedPcvd } from './process.js';
 
 const CODES = { C: ['2I', '6I', '1P', '5P'], G: ['1C', '2W', '2L', '5Q'], E: ['1C', '5Q', '7Q'] };
+const DAYS = [1, 10, 30];
 const MEAS_EPOCH = 4027 | (1 << 13);
 const START_GPS_SECONDS = 2400 * SECONDS_PER_WEEK;
 
@@ -39,22 +40,21 @@ try {
   const path = (name: string) => join(dir, name);
   // One hour's measurements serve for all, under new time stamps.
   const bodies = Array.from({ length: 120 }, (_, i) => measEpoch(epochAt(30 * i)).subarray(BODY_OFFSET));
-  for (let hour = 0; hour < 240; hour++) {
+  for (let hour = 0; hour < 24 * Math.max(...DAYS); hour++) {
     const blocks = Buffer.concat(
       bodies.map((body, i) => sbfBlock(MEAS_EPOCH, START_GPS_SECONDS + 3600 * hour + 30 * i, body)),
     );
-    appendFileSync(path('10.sbf'), blocks);
-    if (3600 * hour < SECONDS_PER_DAY) appendFileSync(path('1.sbf'), blocks);
+    for (const days of DAYS) if (3600 * hour < days * SECONDS_PER_DAY) appendFileSync(path(`${days}.sbf`), blocks);
   }
   for (const [format, from, to] of [
     ['SBF', 'sbf', 'rnx'],
     ['RINEX', 'rnx', 'again'],
   ]) {
-    const [one, ten] = [1, 10].map((days) => measure(path(`${days}.${from}`), path(`${days}.${to}`)));
-    const text = ({ mb, seconds, mib }: typeof one) =>
-      `${mb.toFixed(0)} MB in ${seconds.toFixed(1)} s and ${mib.toFixed(0)} MiB`;
-    const ratios = `${(ten.seconds / one.seconds).toFixed(1)} times the time, ${(ten.mib / one.mib).toFixed(2)} times the memory`;
-    console.log(`convert --obs from simulated ${format}: one day, ${text(one)}; ten days, ${text(ten)} (${ratios})`);
+    for (const days of DAYS) {
+      const { mb, seconds, mib } = measure(path(`${days}.${from}`), path(`${days}.${to}`));
+      const figures = `${mb.toFixed(0)} MB in ${seconds.toFixed(1)} s and ${mib.toFixed(0)} MiB`;
+      console.log(`convert --obs from ${format}, ${days} simulated ${days === 1 ? 'day' : 'days'}: ${figures}`);
+    }
   }
 } finally {
   rmSync(dir, { recursive: true });
