@@ -195,7 +195,8 @@ export class Station {
     const visible = candidates
       .filter(({ state }) => dot(model.frame.up, unit(subtract(state.positionM, positionM))) >= minSinElevation)
       .slice(0, MAX_SATELLITES);
-    if (visible.length === 0) return "no satellite is above the elevation mask; check the station's position";
+    if (visible.length === 0)
+      return "no usable satellite is above the elevation mask; if this lasts, check the station's position";
 
     const jumpsMs = this.followJumps(clockS);
     const modelEpoch = model.at(gpsSeconds, tagS - clockS);
