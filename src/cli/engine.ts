@@ -20,4 +20,7 @@ export function warmUpQuickly(): void {
   if (!process.versions.v8.startsWith('11.')) return;
   setFlagsFromString('--max-inlined-bytecode-size-cumulative=200');
   setFlagsFromString('--no-turbo-inline-array-builtins');
+  // An epoch's objects live for one chunk of a file, which V8 would mistake for a long life.
+  setFlagsFromString('--no-allocation-site-pretenuring');
+  setFlagsFromString('--semi-space-growth-factor=16');
 }

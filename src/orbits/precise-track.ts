@@ -1,6 +1,6 @@
 /** One satellite's precise orbit and clock, interpolated between the epochs of SP3 files. */
 import type { SatelliteState } from '../gnss/orbit.js';
-import { norm, scale, subtract, type Vector } from '../gnss/vector.js';
+import { norm, type Vector } from '../gnss/vector.js';
 import { countUpTo } from './sorted.js';
 
 export interface PreciseNode {
@@ -24,7 +24,8 @@ const MAX_DOUBT_M = 0.2;
 /** Lagrange's polynomial through a window of nodes, in Newton's form, which is cheap to evaluate again and again. */
 interface Polynomial {
   readonly nodeGpsSeconds: readonly number[];
-  readonly coefficients: readonly Vector[];
+  /** Of x, y and z. */
+  readonly coefficients: readonly (readonly number[])[];
 }
 
 /** All that serves one interval between two nodes. */
@@ -42,20 +43,25 @@ const timeOf = (node: PreciseNode): number => node.gpsSeconds;
 
 function fit(window: readonly PreciseNode[]): Polynomial {
   const nodeGpsSeconds = window.map(timeOf);
-  const coefficients = window.map((node) => node.positionM);
-  for (let order = 1; order < window.length; order++) {
-    for (let k = window.length - 1; k >= order; k--) {
-      const spanS = nodeGpsSeconds[k] - nodeGpsSeconds[k - order];
-      coefficients[k] = scale(subtract(coefficients[k], coefficients[k - 1]), 1 / spanS);
+  const coefficients = [0, 1, 2].map((axis) => {
+    const differences = window.map((node) => node.positionM[axis]);
+    for (let order = 1; order < window.length; order++) {
+      for (let k = window.length - 1; k >= order; k--) {
+        differences[k] = (differences[k] - differences[k - 1]) * (1 / (nodeGpsSeconds[k] - nodeGpsSeconds[k - order]));
+      }
     }
-  }
+    return differences;
+  });
   return { nodeGpsSeconds, coefficients };
 }
 
 function doubtM({ nodeGpsSeconds, coefficients }: Polynomial, gpsSeconds: number): number {
   const distancesS = nodeGpsSeconds.map((nodeS) => Math.abs(gpsSeconds - nodeS));
   const product = distancesS.reduce((total, distanceS) => total * distanceS);
-  return (norm(coefficients[coefficients.length - 1]) * product) / Math.max(...distancesS);
+  const last = nodeGpsSeconds.length - 1;
+  return (
+    (norm([coefficients[0][last], coefficients[1][last], coefficients[2][last]]) * product) / Math.max(...distancesS)
+  );
 }
 
 function orbitAround(arc: readonly PreciseNode[], index: number): Polynomial | undefined {
@@ -87,15 +93,15 @@ function evaluate({ start, orbit, clockS, clockDriftSPerS }: Segment, gpsSeconds
   let xRate = 0;
   let yRate = 0;
   let zRate = 0;
-  for (let k = orbit.coefficients.length - 1; k >= 0; k--) {
-    const sinceNodeS = gpsSeconds - orbit.nodeGpsSeconds[k];
-    const coefficient = orbit.coefficients[k];
+  const { nodeGpsSeconds, coefficients } = orbit;
+  for (let k = nodeGpsSeconds.length - 1; k >= 0; k--) {
+    const sinceNodeS = gpsSeconds - nodeGpsSeconds[k];
     xRate = xRate * sinceNodeS + x;
     yRate = yRate * sinceNodeS + y;
     zRate = zRate * sinceNodeS + z;
-    x = x * sinceNodeS + coefficient[0];
-    y = y * sinceNodeS + coefficient[1];
-    z = z * sinceNodeS + coefficient[2];
+    x = x * sinceNodeS + coefficients[0][k];
+    y = y * sinceNodeS + coefficients[1][k];
+    z = z * sinceNodeS + coefficients[2][k];
   }
   return {
     source: 'precise',
@@ -139,7 +145,10 @@ export class PreciseTrack {
     if (last === undefined || !continues(last, node)) this.arcs.push([node]);
     else if (node.gpsSeconds === last.gpsSeconds) arc[arc.length - 1] = node;
     else arc.push(node);
-    this.segment = undefined;
+    // A node beyond a full window's end changes nothing in it.
+    const window = this.segment?.orbit?.nodeGpsSeconds;
+    if (window?.length !== WINDOW_NODES || window[WINDOW_NODES - 1] >= (last?.gpsSeconds ?? 0))
+      this.segment = undefined;
   }
 
   stateAt(gpsSeconds: number): SatelliteState | undefined {

@@ -2,7 +2,7 @@
  * Which two signals a station uses for each system. It takes the most preferred pair that its receiver, its peers
  * and their peers all have. The choice depends on the receivers alone, so a restart finds the same delays.
  */
-import type { SatelliteObservation } from '../gnss/observations.js';
+import type { SatelliteObservation, SignalObservation } from '../gnss/observations.js';
 import { systemOf, SYSTEMS, type System } from '../gnss/satellites.js';
 import { SIGNAL_PAIRS, type Signal, type SignalPair, type TrackingCode } from '../gnss/signals.js';
 import type { SignalsInUse, StationDescription } from './reduction.js';
@@ -39,29 +39,45 @@ export function carrierCodes(system: System, code: TrackingCode): readonly Track
   return system === 'G' && code.startsWith('1') && code !== '1C' ? [code, '1C'] : [code];
 }
 
-function measure(
-  { satellite, signals }: SatelliteObservation,
-  code: TrackingCode,
-): [number, number, boolean] | undefined {
-  const own = signals.find((signal) => signal.code === code);
-  if (own?.rangeM === undefined) return undefined;
-  if (own.phaseCycles !== undefined) return [own.rangeM, own.phaseCycles, own.halfCycle];
-  const carriers = carrierCodes(systemOf(satellite), code);
-  const carrier = signals.find((signal) => signal.phaseCycles !== undefined && carriers.includes(signal.code));
-  return carrier?.phaseCycles === undefined ? undefined : [own.rangeM, carrier.phaseCycles, carrier.halfCycle];
+type Ranged = SignalObservation & { readonly rangeM: number };
+type Phased = SignalObservation & { readonly phaseCycles: number };
+
+function rangeOn({ signals }: SatelliteObservation, code: TrackingCode): Ranged | undefined {
+  for (let index = 0; index < signals.length; index++) {
+    const signal = signals[index];
+    if (signal.code === code) return signal.rangeM === undefined ? undefined : (signal as Ranged);
+  }
+  return undefined;
+}
+
+function hasPhase(signal: SignalObservation): signal is Phased {
+  return signal.phaseCycles !== undefined;
+}
+
+/** The phase that goes with a signal's code. */
+function phaseFor({ satellite, signals }: SatelliteObservation, own: SignalObservation): Phased | undefined {
+  if (hasPhase(own)) return own;
+  const carriers = carrierCodes(systemOf(satellite), own.code);
+  for (let index = 0; index < signals.length; index++) {
+    const signal = signals[index];
+    if (hasPhase(signal) && carriers.includes(signal.code)) return signal;
+  }
+  return undefined;
 }
 
 export function observePair(
   observation: SatelliteObservation,
   { pair, codes }: SignalsInUse,
 ): PairObservation | undefined {
-  const first = measure(observation, codes[0]);
-  const second = measure(observation, codes[1]);
-  if (!first || !second) return undefined;
+  const first = rangeOn(observation, codes[0]);
+  const second = rangeOn(observation, codes[1]);
+  const firstPhase = first && phaseFor(observation, first);
+  const secondPhase = second && phaseFor(observation, second);
+  if (!firstPhase || !secondPhase) return undefined;
   return {
-    rangeM: [first[0], second[0]],
-    phaseM: [first[1] * pair.first.wavelengthM, second[1] * pair.second.wavelengthM],
-    halfCycles: Number(first[2]) + 2 * Number(second[2]),
+    rangeM: [first.rangeM, second.rangeM],
+    phaseM: [firstPhase.phaseCycles * pair.first.wavelengthM, secondPhase.phaseCycles * pair.second.wavelengthM],
+    halfCycles: Number(firstPhase.halfCycle) + 2 * Number(secondPhase.halfCycle),
   };
 }
 
@@ -85,18 +101,26 @@ export function notePeerSignals(
   return true;
 }
 
-/** True if a tracking code has come or gone. */
-function noteCodes(
-  missingS: Record<TrackingCode, number>,
-  satellites: readonly SatelliteObservation[],
-  intervalS: number,
-): boolean {
-  const seen: TrackingCode[] = [];
-  for (const observation of satellites) {
-    for (const { code } of observation.signals) if (!seen.includes(code) && measure(observation, code)) seen.push(code);
+/** The tracking codes on which some satellite of a system has code and phase. Undefined if none of it is in view. */
+function codesSeen(satellites: readonly SatelliteObservation[], system: System): TrackingCode[] | undefined {
+  let seen: TrackingCode[] | undefined;
+  for (let row = 0; row < satellites.length; row++) {
+    const observation = satellites[row];
+    if (systemOf(observation.satellite) !== system) continue;
+    seen ??= [];
+    for (let index = 0; index < observation.signals.length; index++) {
+      const signal = observation.signals[index];
+      if (seen[index] === signal.code || seen.includes(signal.code)) continue;
+      if (signal.rangeM !== undefined && phaseFor(observation, signal)) seen.push(signal.code);
+    }
   }
-  let changed = seen.some((code) => !(code in missingS));
-  for (const code of seen) missingS[code] ??= 0;
+  return seen;
+}
+
+/** True if a tracking code has come or gone. */
+function noteCodes(missingS: Record<TrackingCode, number>, seen: readonly TrackingCode[], intervalS: number): boolean {
+  let changed = false;
+  for (const code of seen) missingS[code] ??= FORGET_CODE_S + 1;
   for (const code in missingS) {
     const wasPresent = missingS[code] <= FORGET_CODE_S;
     missingS[code] = seen.includes(code) ? 0 : missingS[code] + intervalS;
@@ -113,8 +137,8 @@ export function noteOwnSignals(
 ): boolean {
   let changed = false;
   for (const system of SYSTEMS) {
-    const own = satellites.filter(({ satellite }) => systemOf(satellite) === system);
-    if (own.length > 0 && noteCodes((memory.missingS[system] ??= {}), own, intervalS)) changed = true;
+    const seen = codesSeen(satellites, system);
+    if (seen && noteCodes((memory.missingS[system] ??= {}), seen, intervalS)) changed = true;
   }
   const peers = Object.values(memory.peers);
   for (const peer of peers) peer.silentS += intervalS;

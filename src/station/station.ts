@@ -5,7 +5,7 @@ import type { GnssRecord, SiteInfo } from '../gnss/records.js';
 import { SYSTEM_NAMES, systemOf } from '../gnss/satellites.js';
 import { ionosphereFree } from '../gnss/signals.js';
 import { formatGps, leapSecondsAt } from '../gnss/time.js';
-import { distance, dot, subtract, unit, type Vector } from '../gnss/vector.js';
+import { distance, dot, type Vector } from '../gnss/vector.js';
 import type { OrbitStore } from '../orbits/orbit-store.js';
 import { followClock } from './clock-jumps.js';
 import { codeFix, codeRange, receiverClockS, type CodeRange } from './code-fix.js';
@@ -66,6 +66,7 @@ export class Station {
   private signals: readonly SignalsInUse[] = [];
   /** Undefined while it has to be made anew. */
   private choice: SignalChoice | undefined;
+  private description: StationDescription | undefined;
   private problem: string | undefined = 'no observations yet';
   private positionChecked = false;
   private clockSteered = false;
@@ -155,8 +156,10 @@ export class Station {
 
   /** Also at the epochs between two nominal ones, since a flag is raised only once. */
   private noteLossOfLock(epoch: ObservationEpoch): void {
-    for (const { satellite, signals } of epoch.satellites) {
-      for (const { code, lossOfLock } of signals) {
+    for (let row = 0; row < epoch.satellites.length; row++) {
+      const { satellite, signals } = epoch.satellites[row];
+      for (let index = 0; index < signals.length; index++) {
+        const { code, lossOfLock } = signals[index];
         const arc = lossOfLock ? this.memory.arcs.get(satellite) : undefined;
         if (!arc) continue;
         if (carrierCodes(systemOf(satellite), arc.codes.slice(0, 2)).includes(code)) arc.lossOfLock[0] = true;
@@ -172,7 +175,7 @@ export class Station {
       ({ satellite }) => settings.systems.includes(systemOf(satellite)) && orbits.isUsable(satellite, gpsSeconds),
     );
     if (noteOwnSignals(memory.signals, observed, settings.intervalS)) this.choice = undefined;
-    const { signals, trackedPairs, offeredPairs } = (this.choice ??= this.newChoice());
+    const choice = (this.choice ??= this.newChoice());
     const candidates = this.candidates(observed, gpsSeconds);
     if (typeof candidates === 'string') return candidates;
 
@@ -192,8 +195,12 @@ export class Station {
     const site = { positionM, markerName, antennaType: settings.antennaType ?? antennaType };
     const model = (this.model ??= new RangeModel(settings, site, (text) => this.warn(text)));
     const minSinElevation = Math.sin((settings.elevationMaskDeg ?? DEFAULT_ELEVATION_MASK_DEG) * RADIANS_PER_DEGREE);
+    const { up } = model.frame;
+    const heightM = dot(up, positionM);
     const visible = candidates
-      .filter(({ state }) => dot(model.frame.up, unit(subtract(state.positionM, positionM))) >= minSinElevation)
+      .filter(
+        ({ state }) => dot(up, state.positionM) - heightM >= minSinElevation * distance(state.positionM, positionM),
+      )
       .slice(0, MAX_SATELLITES);
     if (visible.length === 0)
       return "no usable satellite is above the elevation mask; if this lasts, check the station's position";
@@ -202,43 +209,45 @@ export class Station {
     const modelEpoch = model.at(gpsSeconds, tagS - clockS);
     const { satellites, slipped } = reduceSatellites(visible, memory.arcs, model, modelEpoch);
     if (slipped.length > 0) this.emit('slip', `cycle slip on ${slipped.join(' ')}`);
-    const station: StationDescription = {
+    const station = this.describe(choice, positionM);
+    return { gpsSeconds, leapSeconds: memory.leapSeconds ?? leapSecondsAt(gpsSeconds), station, jumpsMs, satellites };
+  }
+
+  /** The same object for as long as it holds. */
+  private describe(choice: SignalChoice, positionM: Vector): StationDescription {
+    const { settings, clockSteered, description: last } = this;
+    if (last?.signals === choice.signals && last.positionM === positionM && last.clockSteered === clockSteered)
+      return last;
+    return (this.description = {
       name: settings.name,
       positionM,
       positionSigmaM: settings.positionSigmaM ?? (settings.positionM ? 0 : START_SIGMA_M),
       systems: settings.systems,
       intervalS: settings.intervalS,
-      signals,
-      trackedPairs,
-      offeredPairs,
+      ...choice,
       delayUncertaintyNs: settings.delays?.uncertaintyNs,
       clock: settings.clock ?? 'unknown',
-      clockSteered: this.clockSteered,
-    };
-    return { gpsSeconds, leapSeconds: memory.leapSeconds ?? leapSecondsAt(gpsSeconds), station, jumpsMs, satellites };
+      clockSteered,
+    });
   }
 
   /** The satellites with both signals and an orbit. A string in their place says why there are none. */
   private candidates(observed: readonly SatelliteObservation[], gpsSeconds: number): Candidate[] | string {
-    const candidates = new Map<string, Candidate>();
+    const candidates: Candidate[] = [];
     let measured = 0;
-    for (const row of observed) {
-      const { satellite } = row;
-      const inUse = this.signals.find(({ pair }) => pair.system === systemOf(satellite));
-      const observation = inUse && observePair(row, inUse);
-      if (!observation) continue;
-      measured++;
-      const state = this.orbits.stateAt(satellite, gpsSeconds);
-      if (state)
-        candidates.set(satellite, {
-          satellite,
-          pair: inUse.pair,
-          codes: inUse.codes[0] + inUse.codes[1],
-          observation,
-          state,
-        });
+    for (const inUse of this.signals) {
+      const { pair } = inUse;
+      const codes = inUse.codes[0] + inUse.codes[1];
+      for (let row = 0; row < observed.length; row++) {
+        const { satellite } = observed[row];
+        const observation = systemOf(satellite) === pair.system ? observePair(observed[row], inUse) : undefined;
+        if (!observation) continue;
+        measured++;
+        const state = this.orbits.stateAt(satellite, gpsSeconds);
+        if (state) candidates.push({ satellite, pair, codes, observation, state });
+      }
     }
-    if (candidates.size > 0) return [...candidates.values()];
+    if (candidates.length > 0) return candidates;
     if (measured > 0) return NO_ORBIT;
     const names = this.settings.systems.map((system) => (system === 'C' ? 'BeiDou-3' : SYSTEM_NAMES[system]));
     const remedy = 'check the signals that the receiver tracks, and "signals" and "systems"';

@@ -1,6 +1,7 @@
 /** Packets to and from the whole numbers of proto/observation.proto. All rounding and every check is here. */
 import type { pcvd } from '#proto';
 import { DataError } from '../gnss/errors.js';
+import { memoized } from '../gnss/memo.js';
 import { ORBIT_SOURCES } from '../gnss/orbit.js';
 import { parseSystems, prnOf, satelliteId, systemOf, SYSTEMS, type SatelliteId } from '../gnss/satellites.js';
 import { SIGNAL_PAIRS, type SignalPair } from '../gnss/signals.js';
@@ -63,34 +64,29 @@ function stationFields(station: StationDescription): StationFields {
 }
 
 function satelliteFields(satellites: readonly ReducedSatellite[]): SatelliteFields {
-  const lists: SatelliteFields = {
-    id: [],
-    code1Mm: [],
-    code2Mm: [],
-    phase1_100um: [],
-    phase2_100um: [],
-    arc: [],
-    xMm: [],
-    yMm: [],
-    zMm: [],
-    orbit: [],
-  };
-  for (const row of satellites.toSorted((a, b) => wireId(a.satellite) - wireId(b.satellite))) {
-    const code1Mm = Math.round(row.codeM[0] * 1e3);
-    lists.id.push(wireId(row.satellite));
-    lists.code1Mm.push(code1Mm);
-    lists.code2Mm.push(Math.round(row.codeM[1] * 1e3) - code1Mm);
-    lists.phase1_100um.push(Math.round(row.phaseM[0] * 1e4) - 10 * code1Mm);
-    lists.phase2_100um.push(Math.round(row.phaseM[1] * 1e4) - 10 * code1Mm);
-    lists.arc.push(row.arc);
-    lists.xMm.push(Math.round(row.positionM[0] * 1e3));
-    lists.yMm.push(Math.round(row.positionM[1] * 1e3));
-    lists.zMm.push(Math.round(row.positionM[2] * 1e3));
+  const rows = satellites.toSorted((a, b) => wireId(a.satellite) - wireId(b.satellite));
+  const code1Mm = rows.map((row) => Math.round(row.codeM[0] * 1e3));
+  const phases = (band: number): number[] =>
+    rows.map((row, index) => Math.round(row.phaseM[band] * 1e4) - 10 * code1Mm[index]);
+  const coordinatesMm = (axis: number): number[] => rows.map((row) => Math.round(row.positionM[axis] * 1e3));
+  return {
+    id: rows.map((row) => wireId(row.satellite)),
+    code1Mm,
+    code2Mm: rows.map((row, index) => Math.round(row.codeM[1] * 1e3) - code1Mm[index]),
+    phase1_100um: phases(0),
+    phase2_100um: phases(1),
+    arc: rows.map((row) => row.arc),
+    xMm: coordinatesMm(0),
+    yMm: coordinatesMm(1),
+    zMm: coordinatesMm(2),
     // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- the list is in the schema's order
-    lists.orbit.push(ORBIT_SOURCES.indexOf(row.orbit));
-  }
-  return lists;
+    orbit: rows.map((row) => ORBIT_SOURCES.indexOf(row.orbit)),
+  };
 }
+
+// A station gives the same description for hours on end.
+const knownStationFields = memoized(stationFields);
+const knownStation = memoized(readStation);
 
 export function packetFields(packet: Packet): PacketFields {
   return {
@@ -99,7 +95,7 @@ export function packetFields(packet: Packet): PacketFields {
     sequence: packet.sequence,
     gpsSeconds: packet.gpsSeconds,
     leapSeconds: packet.leapSeconds,
-    station: stationFields(packet.station),
+    station: knownStationFields(packet.station),
     jumpsMs: packet.jumpsMs,
     satellites: satelliteFields(packet.satellites),
   };
@@ -178,14 +174,15 @@ function readSatellites(lists: SatelliteFields, signals: readonly SignalsInUse[]
     "the satellites' lists differ in length",
   );
   const satellites: ReducedSatellite[] = [];
-  ids.forEach((id, index) => {
+  for (let index = 0; index < ids.length; index++) {
+    const id = ids[index];
     check(index === 0 || id > ids[index - 1], 'the satellites are not in ascending order');
     const system = SYSTEMS.at(Math.floor(id / IDS_PER_SYSTEM));
-    if (!system || !signals.some(({ pair }) => pair.system === system)) return;
+    if (!system || !signals.some(({ pair }) => pair.system === system)) continue;
     const satellite = satelliteId(system, id % IDS_PER_SYSTEM);
     check(satellite !== undefined, 'a satellite has PRN 0');
     satellites.push(readSatellite(lists, index, satellite));
-  });
+  }
   return satellites;
 }
 
@@ -196,7 +193,7 @@ export function readPacket(fields: PacketFields): Packet {
   const gpsSeconds = toSafeNumber(fields.gpsSeconds, 'the epoch');
   check(gpsSeconds <= MAX_GPS_SECONDS, 'the epoch is out of bounds');
   check(Math.abs(fields.leapSeconds) <= 127, 'the leap seconds are out of bounds');
-  const station = readStation(fields.station as StationFields);
+  const station = knownStation(fields.station as StationFields);
   return {
     stream: toBigInt(fields.stream),
     sequence: toSafeNumber(fields.sequence, 'the sequence number'),

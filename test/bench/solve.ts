@@ -11,9 +11,9 @@ import { changedDay, NIST } from '../support/changed-day.js';
 import { dataPath, hasRealData, readData } from '../support/data.js';
 import { allRecords, epochsOf, rinexText } from '../support/rinex.js';
 import { SimulatedLink } from '../support/simulated-link.js';
-import { timed, timedPcvd } from './process.js';
+import { PCVD_BIN, timed, timedPcvd } from './process.js';
 
-const RUNS = 5;
+const RUNS = 9;
 const dir = mkdtempSync(join(tmpdir(), 'pcvd-bench-'));
 const path = (name: string) => join(dir, name);
 
@@ -72,11 +72,11 @@ async function besideRtklib() {
   ];
   const runs = Array.from({ length: RUNS }, () => [
     ppp('a.rnx') + ppp('b.rnx'),
-    timedPcvd(['solve', ...inputs, ...positions, '--systems', 'G']).seconds,
+    timed(process.execPath, [PCVD_BIN, 'solve', ...inputs, ...positions, '--systems', 'G']).seconds,
   ]);
   const [theirsS, oursS] = [0, 1].map((column) => median(runs.map((run) => run[column])));
   console.log(
-    `A real GPS day: pcvd solve ${oursS.toFixed(2)} s, two rnx2rtkp PPP runs ${theirsS.toFixed(2)} s, ratio ${(oursS / theirsS).toFixed(2)}`,
+    `A real GPS day: pcvd solve ${oursS.toFixed(2)} s, two rnx2rtkp PPP runs ${theirsS.toFixed(2)} s, ratio ${(oursS / theirsS).toFixed(3)}`,
   );
 }
 

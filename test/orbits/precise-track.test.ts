@@ -40,6 +40,16 @@ describe('precise orbits', () => {
     }
   });
 
+  it('do not depend on what was asked before the last node came', () => {
+    const track = trackOf(nodes(0, 9));
+    for (let last = 10; last <= 20; last++) {
+      const gpsSeconds = NOON + 8.5 * 900;
+      track.stateAt(gpsSeconds);
+      track.add(nodes(last, last)[0]);
+      expect(track.stateAt(gpsSeconds)).toEqual(trackOf(nodes(0, last)).stateAt(gpsSeconds));
+    }
+  });
+
   it("take a seam's epoch from the later file, and pass over an overlap", () => {
     const clockless = nodes(0, 12).map((node) => ({ ...node, clockS: undefined }));
     const track = trackOf(clockless, nodes(5, 24));

@@ -27,6 +27,8 @@ export interface Layout {
 export interface Slot {
   readonly satellite: SatelliteId;
   readonly layout: Layout;
+  /** The last epoch that had it. A second line in that epoch is passed over. */
+  epochNumber: number;
 }
 
 /** Makes epochs from the values that the plain and the compact reader find, under one state of the header. */
@@ -36,6 +38,7 @@ export class EpochBuilder {
   private readonly layouts = new Map<System, Layout>();
   private time: GpsTime = gpsTime(0);
   private satellites: SatelliteObservation[] = [];
+  private epochNumber = 0;
   private powerFailed = false;
   private appliedOffsetS = 0;
 
@@ -56,6 +59,7 @@ export class EpochBuilder {
   begin(reading: GpsTime, powerFailed: boolean): void {
     this.time = { seconds: this.header.timeScale(reading.seconds), fraction: reading.fraction };
     this.satellites = [];
+    this.epochNumber++;
     this.powerFailed = powerFailed;
   }
 
@@ -70,10 +74,13 @@ export class EpochBuilder {
   }
 
   /** Adds the satellite with the values that now stand in its layout. */
-  add({ satellite, layout }: Slot): void {
+  add(slot: Slot): void {
+    const { satellite, layout } = slot;
+    if (slot.epochNumber === this.epochNumber) return;
     const { thousandths, divisors, indicators } = layout;
     const signals: SignalObservation[] = [];
-    for (const { code, carrierHz, range, phase, doppler, strength, borrowed } of layout.signals) {
+    for (let index = 0; index < layout.signals.length; index++) {
+      const { code, carrierHz, range, phase, doppler, strength, borrowed } = layout.signals[index];
       const hasRange = thousandths[range] !== 0;
       const hasPhase = thousandths[phase] !== 0;
       if (!hasRange && (borrowed || !hasPhase)) continue;
@@ -90,9 +97,9 @@ export class EpochBuilder {
         halfCycle: hasPhase && ((indicators[phase] & HALF_CYCLE) !== 0) !== squared,
       });
     }
-    if (signals.length > 0 && !this.satellites.some((other) => other.satellite === satellite)) {
-      this.satellites.push({ satellite, signals });
-    }
+    if (signals.length === 0) return;
+    slot.epochNumber = this.epochNumber;
+    this.satellites.push({ satellite, signals });
   }
 
   finish(): ObservationEpoch {
@@ -105,7 +112,11 @@ export class EpochBuilder {
     if (satellite === undefined || !isSystem(letter) || !this.systems.includes(letter)) return null;
     const layout = this.layouts.get(letter) ?? this.newLayout(line, letter);
     this.layouts.set(letter, layout);
-    return layout.signals.length === 0 ? null : { satellite, layout };
+    if (layout.signals.length === 0) return null;
+    // One satellite can be spelt in several ways.
+    return (
+      [...this.slots.values()].find((slot) => slot?.satellite === satellite) ?? { satellite, layout, epochNumber: 0 }
+    );
   }
 
   private newLayout(line: Line, system: System): Layout {

@@ -22,6 +22,7 @@ export interface Contents {
   readonly packings: readonly string[];
   /** The first bytes, which `chunks` gives again. */
   readonly head: Uint8Array;
+  /** Each is valid until the next is asked for. */
   readonly chunks: Chunks;
   /** Of the file as it is stored. */
   readonly bytesRead: () => number;
@@ -57,14 +58,14 @@ export async function openContents(
   let bytesRead = 0;
   async function* stored(): Chunks {
     // The first reads are short, so that a file is soon recognised and a wild compression ratio soon shows.
+    const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
     for (let size = HEAD_BYTES; ; size = Math.min(2 * size, CHUNK_BYTES)) {
       // Handing so small a read to another thread takes longer than the read. The event loop gets its turn all the same.
       await setImmediate();
-      const chunk = Buffer.allocUnsafe(size);
-      const length = readSync(file.fd, chunk);
+      const length = readSync(file.fd, buffer, 0, size, null);
       if (length === 0) return;
       bytesRead += length;
-      yield chunk.subarray(0, length);
+      yield buffer.subarray(0, length);
     }
   }
 
@@ -104,7 +105,7 @@ async function peek(chunks: Chunks): Promise<[Uint8Array, Chunks]> {
   while (head.length < HEAD_BYTES) {
     const next = await chunks.next();
     if (next.done) break;
-    head = head.length === 0 ? next.value : Buffer.concat([head, next.value]);
+    head = Buffer.concat([head, next.value]);
   }
   async function* whole(): Chunks {
     if (head.length > 0) yield head;

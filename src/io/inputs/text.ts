@@ -27,7 +27,7 @@ async function readAll(path: string): Promise<Buffer> {
     for await (const chunk of contents.chunks) {
       length += chunk.length;
       if (length > MAX_TEXT_MIB << 20) throw new DataError(`is larger than the limit of ${MAX_TEXT_MIB} MiB`);
-      chunks.push(chunk);
+      chunks.push(Buffer.from(chunk));
     }
     return Buffer.concat(chunks);
   } finally {

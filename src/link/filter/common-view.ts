@@ -1,4 +1,5 @@
 /** Two packets of one epoch to the between-station differences of the satellites that both see. */
+import { memoized } from '../../gnss/memo.js';
 import { ORBIT_SOURCES, type OrbitSource } from '../../gnss/orbit.js';
 import { SYSTEM_NAMES, systemOf, type SatelliteId, type System } from '../../gnss/satellites.js';
 import { ionosphereFree, type SignalPair } from '../../gnss/signals.js';
@@ -42,6 +43,8 @@ export interface CommonView {
 const MAX_ORBIT_DISAGREEMENT_M = 200;
 /** The sine of 3 degrees, below which the mapping functions do not hold. */
 const MIN_SIN_ELEVATION = 0.052;
+
+const frameOf = memoized((station: StationDescription) => localFrame(station.positionM));
 
 function signalsOf(station: StationDescription, system: System): SignalsInUse | undefined {
   return station.signals.find(({ pair }) => pair.system === system);
@@ -95,11 +98,10 @@ export function commonView(first: Reduction, second: Reduction): CommonView | st
     const [a, b] = [signalsOf(stations[0], system), signalsOf(stations[1], system)];
     if (a && a.pair === b?.pair) signals.set(system, [a, b]);
   }
-  const frames = [localFrame(stations[0].positionM), localFrame(stations[1].positionM)] as const;
-  const others = new Map(second.satellites.map((row) => [row.satellite, row]));
+  const frames = [frameOf(stations[0]), frameOf(stations[1])] as const;
   const differences: Difference[] = [];
   for (const row of first.satellites) {
-    const other = others.get(row.satellite);
+    const other = second.satellites.find(({ satellite }) => satellite === row.satellite);
     const pair = signals.get(systemOf(row.satellite))?.[0].pair;
     const difference = other && pair && differenceOf(row, other, pair, stations, frames);
     if (difference) differences.push(difference);

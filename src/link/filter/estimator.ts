@@ -19,18 +19,12 @@ import { agreeingCodes, levelErrorSigmas, residualM, updateWithoutSlips, type Me
 import { advanceSiteStates, sitePartials } from './site-states.js';
 
 /** A satellite at this epoch, with the partials that its code and phase share. */
-interface Sighting {
+export interface Sighting {
   readonly difference: Difference;
   readonly shared: Row;
 }
 
 type SatelliteMeasurement = Measurement & { readonly sighting: Sighting };
-
-export interface Residuals {
-  readonly difference: Difference;
-  readonly codeM: number;
-  readonly phaseM: number;
-}
 
 /** One code could be wild and nothing would show it. */
 export const CODES_TO_START = 2;
@@ -42,7 +36,9 @@ const DISPUTED_EPOCHS_TO_RESET = 4;
 
 /** The row with one more state, of partial derivative 1. */
 function withState(row: Row, state: State | undefined): Row {
-  return state ? { states: [...row.states, state], partials: [...row.partials, 1] } : row;
+  if (!state) return row;
+  const end = row.states.length;
+  return { states: row.states.toSpliced(end, 0, state), partials: row.partials.toSpliced(end, 0, 1) };
 }
 
 function phaseOf(sighting: Sighting, track: Track): SatelliteMeasurement {
@@ -111,7 +107,7 @@ function carryByPhase(state: EstimatorState, sightings: readonly Sighting[], tra
 }
 
 /** The first phase of an arc only sets its ambiguity. */
-function startTrack(state: EstimatorState, sighting: Sighting): SatelliteMeasurement {
+function startTrack(state: EstimatorState, sighting: Sighting): void {
   const { kalman } = state;
   const { difference, shared } = sighting;
   const track = {
@@ -122,7 +118,6 @@ function startTrack(state: EstimatorState, sighting: Sighting): SatelliteMeasure
   state.tracks.set(difference.satellite, track);
   const phase = phaseOf(sighting, track);
   kalman.update(phase.row, phase.valueM, phase.varianceM2);
-  return phase;
 }
 
 /** The codes to test against each other. While a position is unknown, its error widens what they may differ by. */
@@ -193,15 +188,15 @@ function whyNoStart(view: CommonView, referenceSatellites: number): string {
   return `too few common satellites of the time reference, ${name}: ${referenceSatellites} of the ${CODES_TO_START} that a start needs`;
 }
 
-/** Takes one epoch. A string in place of the residuals says why the clock has no value at it. */
-export function estimate(state: EstimatorState, view: CommonView): Residuals[] | string {
-  const { kalman, sites, tracks } = state;
+/** Takes one epoch. A string in place of the satellites used says why the clock has no value at it. */
+export function estimate(state: EstimatorState, view: CommonView): Sighting[] | string {
+  const { sites, tracks } = state;
   const trackedBefore = view.differences.filter(({ satellite }) => tracks.has(satellite)).length;
   advance(state, view);
   const states = [state.clock, ...sites.troposphere, ...sites.positions[0], ...sites.positions[1]];
   const sightings = view.differences.map((difference) => ({
     difference,
-    shared: { states, partials: [1, ...sitePartials(sites, view, difference)] },
+    shared: { states, partials: sitePartials(sites, view, difference).toSpliced(0, 0, 1) },
   }));
   const carried = carryByPhase(state, sightings, trackedBefore);
 
@@ -224,13 +219,16 @@ export function estimate(state: EstimatorState, view: CommonView): Residuals[] |
   }
 
   const used = sightings.filter(({ difference }) => state.systems.has(difference.pair.system));
-  const phases = used.map((sighting) => {
-    const track = tracks.get(sighting.difference.satellite);
-    return track ? phaseOf(sighting, track) : startTrack(state, sighting);
-  });
-  return phases.map((phase) => {
-    const { difference } = phase.sighting;
-    const code = codeOf(phase.sighting, state.systems.get(difference.pair.system)?.bias);
-    return { difference, codeM: residualM(kalman, code), phaseM: residualM(kalman, phase) };
-  });
+  for (const sighting of used) if (!tracks.has(sighting.difference.satellite)) startTrack(state, sighting);
+  return used;
+}
+
+/** Of a satellite that the last epoch used. */
+export function residualsOf(state: EstimatorState, sighting: Sighting): { codeM: number; phaseM: number } {
+  const { satellite, pair } = sighting.difference;
+  const track = state.tracks.get(satellite);
+  return {
+    codeM: residualM(state.kalman, codeOf(sighting, state.systems.get(pair.system)?.bias)),
+    phaseM: track ? residualM(state.kalman, phaseOf(sighting, track)) : 0,
+  };
 }

@@ -31,6 +31,7 @@ export class Kalman {
   private values = new Float64Array(0);
   private covariance = new Float64Array(0);
   private crossCovariance = new Float64Array(0);
+  private marked: KalmanContents = { values: this.values, covariance: this.covariance };
 
   static from(contents: KalmanContents): Kalman {
     const kalman = new Kalman();
@@ -45,10 +46,14 @@ export class Kalman {
     return { values: this.values.subarray(0, size), covariance: this.covariance.subarray(0, triangle(size)) };
   }
 
-  /** Takes back contents that were copied with the same states. */
-  load({ values, covariance }: KalmanContents): void {
-    this.values.set(values);
-    this.covariance.set(covariance);
+  mark(): void {
+    this.marked.values.set(this.values);
+    this.marked.covariance.set(this.covariance);
+  }
+
+  /** Goes back to the mark. No state may have come or gone since. */
+  rollBack(): void {
+    this.load(this.marked);
   }
 
   add(value: number, variance: number): State {
@@ -141,12 +146,18 @@ export class Kalman {
     }
   }
 
+  private load({ values, covariance }: KalmanContents): void {
+    this.values.set(values);
+    this.covariance.set(covariance);
+  }
+
   private grow(): void {
     const old = this.contents();
     const capacity = this.states.length + 16;
     this.values = new Float64Array(capacity);
     this.covariance = new Float64Array(triangle(capacity));
     this.crossCovariance = new Float64Array(capacity);
+    this.marked = { values: this.values.slice(), covariance: this.covariance.slice() };
     this.load(old);
   }
 }

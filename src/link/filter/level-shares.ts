@@ -15,12 +15,15 @@ const PRIOR_SATELLITES = 3;
 
 /** One code measurement, which moves the level by `gain` times its residual. */
 export function noteCode(shares: LevelShares, satellite: SatelliteId, gain: number, residualM: number): void {
-  for (const entry of shares.values()) {
+  shares.forEach((entry) => {
     entry.share *= 1 - gain;
     entry.pullM *= 1 - gain;
-  }
-  const { share, pullM } = shares.get(satellite) ?? { share: 0, pullM: 0 };
-  shares.set(satellite, { share: share + gain, pullM: pullM + gain * residualM });
+  });
+  const own = shares.get(satellite);
+  if (own) {
+    own.share += gain;
+    own.pullM += gain * residualM;
+  } else shares.set(satellite, { share: gain, pullM: gain * residualM });
 }
 
 /** What the satellites' lasting code errors add to the variance of the clock. */

@@ -1,13 +1,15 @@
 /** Two packet streams to one clock offset, as a pure function of them. */
 import { hash } from 'node:crypto';
 import { METRES_PER_NS } from '../../gnss/constants.js';
+import { memoized } from '../../gnss/memo.js';
 import { ORBIT_SOURCES, type OrbitSource } from '../../gnss/orbit.js';
 import type { SatelliteId } from '../../gnss/satellites.js';
 import { add, norm, type Vector } from '../../gnss/vector.js';
+import type { StationDescription } from '../../station/reduction.js';
 import type { Packet } from '../../wire/packet.js';
 import { commonView, signalMismatch, type Both, type CommonView } from './common-view.js';
 import { dropLevel, newEstimatorState, type EstimatorState } from './estimator-state.js';
-import { estimate, type Residuals } from './estimator.js';
+import { estimate, residualsOf, type Sighting } from './estimator.js';
 import { lastingVarianceM2 } from './level-shares.js';
 import { newLinkState, type LinkState } from './link-state.js';
 import { ACQUISITION_S, square } from './noise.js';
@@ -82,7 +84,7 @@ function positionCorrection({ kalman, sites }: EstimatorState, end: number): { b
   return { byM: [kalman.value(x), kalman.value(y), kalman.value(z)], sigmaM };
 }
 
-function mostUsedOrbit(used: readonly Residuals[]): OrbitSource {
+function mostUsedOrbit(used: readonly Sighting[]): OrbitSource {
   const counts = ORBIT_SOURCES.map((source) => used.filter(({ difference }) => difference.orbit === source).length);
   return ORBIT_SOURCES[counts.lastIndexOf(Math.max(...counts))];
 }
@@ -109,9 +111,11 @@ function calibrationOf(view: CommonView): { delayNs: number; calibrated: boolean
   return { delayNs: (first ?? 0) - (second ?? 0), calibrated, uncertaintyNs };
 }
 
+const placeOf = memoized((station: StationDescription) => `${station.positionM.join(' ')} ${station.positionSigmaM}`);
+
 export class LinkFilter {
   private view: CommonView | undefined;
-  private used: readonly Residuals[] = [];
+  private used: readonly Sighting[] = [];
 
   /** `state` is the filter's own: it is there to be saved, and to be given back to a new filter. */
   constructor(readonly state: LinkState = newLinkState()) {}
@@ -196,13 +200,11 @@ export class LinkFilter {
       const positionM = add(station.positionM, byM);
       return [{ station: station.name, positionM, sigmaM: Math.sqrt(square(sigmaM) + square(floorM)) }];
     });
-    const sky = this.used.map(({ difference: { satellite, directions, orbit }, codeM, phaseM }) => ({
-      satellite,
-      directions,
-      orbit,
-      codeResidualM: codeM,
-      phaseResidualM: phaseM,
-    }));
+    const sky = this.used.map((sighting) => {
+      const { satellite, directions, orbit } = sighting.difference;
+      const { codeM, phaseM } = residualsOf(estimator, sighting);
+      return { satellite, directions, orbit, codeResidualM: codeM, phaseResidualM: phaseM };
+    });
     return { warnings, positions, sky };
   }
 
@@ -211,7 +213,7 @@ export class LinkFilter {
     const { state } = this;
     state.ends = packets.map(({ stream, jumpsMs }, index) => {
       const end = state.ends.at(index) ?? { stream, earlierJumpsMs: 0, jumpsMs };
-      if (end.stream === stream) return { ...end, jumpsMs };
+      if (end.stream === stream) return { stream, earlierJumpsMs: end.earlierJumpsMs, jumpsMs };
       for (const estimator of [state.estimator, state.survey]) if (estimator) dropLevel(estimator);
       return { stream, earlierJumpsMs: end.earlierJumpsMs + end.jumpsMs, jumpsMs };
     });
@@ -219,8 +221,7 @@ export class LinkFilter {
 
   private estimatorFor(view: CommonView): EstimatorState {
     const { state } = this;
-    const [first, second] = view.stations.map((end) => `${end.positionM.join(' ')} ${end.positionSigmaM}`);
-    const setup = `${view.reference} ${first} ${second}`;
+    const setup = `${view.reference} ${placeOf(view.stations[0])} ${placeOf(view.stations[1])}`;
     if (state.estimator && setup === state.setup) return state.estimator;
     const sigmasM = [view.stations[0].positionSigmaM, view.stations[1].positionSigmaM] as const;
     state.setup = setup;

@@ -61,9 +61,10 @@ export function followOrbit(history: OrbitHistory, gpsSeconds: number, now: Orbi
       history.rangeDifferencesM = history.rangeDifferencesM.map((rangeDifferenceM) => rangeDifferenceM + missM);
     }
     // After two steps in a row the history is dropped, or a polynomial gone astray would find one at every epoch.
-    const outdated = stepped && history.stepped ? HISTORY_EPOCHS : 1;
-    history.gpsSeconds.splice(0, outdated);
-    history.rangeDifferencesM.splice(0, outdated);
+    for (let outdated = stepped && history.stepped ? HISTORY_EPOCHS : 1; outdated > 0; outdated--) {
+      history.gpsSeconds.shift();
+      history.rangeDifferencesM.shift();
+    }
     history.missM = stepped ? boundM : Math.abs(missM);
     history.stepped = stepped;
   }

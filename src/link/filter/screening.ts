@@ -36,8 +36,7 @@ export function updateWithoutSlips<M extends Measurement>(
   phases: readonly M[],
   prepare: (trusted: readonly M[]) => void,
 ): readonly M[] {
-  const { values, covariance } = kalman.contents();
-  const before = { values: values.slice(), covariance: covariance.slice() };
+  kalman.mark();
   let trusted = phases;
   while (trusted.length > 0) {
     prepare(trusted);
@@ -46,7 +45,7 @@ export function updateWithoutSlips<M extends Measurement>(
     const worst = Math.max(...tests);
     if (worst <= square(SLIP_SIGMAS)) break;
     trusted = trusted.filter((_, index) => tests[index] < 0.99 * worst - DECISIVE_MARGIN);
-    kalman.load(before);
+    kalman.rollBack();
   }
   return trusted;
 }

@@ -87,8 +87,7 @@ function reportEnd(link: DirectLink, unsolved: ReadonlyMap<string, number>, onNo
 }
 
 /** A capture in RTCM names no week, so it takes the date of the other inputs before the user's. */
-async function dateOf(job: SolveJob): Promise<number | undefined> {
-  const files = await InputFile.openAll([...job.ends.flatMap((end) => end.files), ...job.orbitFiles]);
+async function dateOf(job: SolveJob, files: InputFile[]): Promise<number | undefined> {
   return (files.some((file) => file.isCapture) ? await dateFrom(files) : undefined) ?? job.nearGpsSeconds;
 }
 
@@ -96,15 +95,19 @@ async function dateOf(job: SolveJob): Promise<number | undefined> {
 export async function* solve(job: SolveJob): AsyncGenerator<OffsetMessage> {
   const { onNotice } = job;
   const { systems } = job.ends[0].settings;
-  const nearGpsSeconds = await dateOf(job);
-  const stores = [new OrbitStore(), new OrbitStore()];
+  const inputs = await InputFile.openAll([...job.ends.flatMap((end) => end.files), ...job.orbitFiles]);
+  const nearGpsSeconds = await dateOf(job, inputs);
+  // A capture brings orbits that only its own station has. Otherwise one store serves both, at half the work.
+  const stores = inputs.some((file) => file.isCapture) ? [new OrbitStore(), new OrbitStore()] : [new OrbitStore()];
   const bothStores: Pick<OrbitStore, 'add'> = { add: (record) => stores.forEach((store) => store.add(record)) };
   const orbits = await OrbitFiles.open(job.orbitFiles, bothStores, { onNotice, nearGpsSeconds, systems });
   const sources = job.ends.map(({ files }, end) => {
     const onProgress = end === 0 ? job.onProgress : undefined;
     return readRecords(files, { onNotice, onProgress, nearGpsSeconds, systems });
   });
-  const feeds = job.ends.map(({ settings }, end) => new StationFeed(new Station(settings, stores[end]), sources[end]));
+  const feeds = job.ends.map(
+    ({ settings }, end) => new StationFeed(new Station(settings, stores.at(end) ?? stores[0]), sources[end]),
+  );
   try {
     yield* offsets(job, feeds, orbits);
   } finally {

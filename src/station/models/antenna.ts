@@ -20,9 +20,12 @@ export class AntennaCatalogue {
 
   /** The vehicle that has this PRN at that time. */
   satellite(id: SatelliteId, gpsSeconds: number): Antenna | undefined {
-    return this.satellites
-      .get(id)
-      ?.findLast((antenna) => antenna.validFromGpsSeconds <= gpsSeconds && gpsSeconds <= antenna.validUntilGpsSeconds);
+    const antennas = this.satellites.get(id) ?? [];
+    for (let index = antennas.length - 1; index >= 0; index--) {
+      const antenna = antennas[index];
+      if (antenna.validFromGpsSeconds <= gpsSeconds && gpsSeconds <= antenna.validUntilGpsSeconds) return antenna;
+    }
+    return undefined;
   }
 
   /** By IGS antenna and radome name, in any case and spacing. An uncalibrated radome counts as none, as in the IGS. */

@@ -1,4 +1,4 @@
-import { add, addScaled, cross, dot, type LocalFrame, type Vector } from '../../gnss/vector.js';
+import { cross, dot, type LocalFrame, type Vector } from '../../gnss/vector.js';
 import type { BodyAxes } from './attitude.js';
 
 /**
@@ -19,5 +19,11 @@ export function windUpCycles(
 
 /** Of two crossed dipoles whose cross product points along the signal's way. */
 function effectiveDipole(first: Vector, second: Vector, toSatellite: Vector): Vector {
-  return add(addScaled(first, toSatellite, -dot(first, toSatellite)), cross(toSatellite, second));
+  const along = dot(first, toSatellite);
+  const turned = cross(toSatellite, second);
+  return [
+    first[0] - along * toSatellite[0] + turned[0],
+    first[1] - along * toSatellite[1] + turned[1],
+    first[2] - along * toSatellite[2] + turned[2],
+  ];
 }

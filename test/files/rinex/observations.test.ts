@@ -36,6 +36,12 @@ describe('RINEX 3', () => {
     expect(signals(V3, 4, 'C19')[1]).toMatchObject({ code: '6I', halfCycle: true, lossOfLock: false });
   });
 
+  test('takes the first line of a satellite that an epoch lists twice, however it is spelt', () => {
+    const twice = V3.replaceAll(/^G12/gm, 'G 5');
+    expect(epochs(twice)[0].satellites.map(({ satellite }) => satellite)).toEqual(['G05', 'E11', 'C19']);
+    expect(signals(twice, 1, 'G05')).toEqual(signals(V3, 1, 'G05'));
+  });
+
   test('keeps only the systems asked for', () => {
     const [first] = epochsOf(parse(rinexObservationParser(['C']), V3).items);
     expect(first.satellites.map(({ satellite }) => satellite)).toEqual(['C19']);
