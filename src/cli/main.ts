@@ -1,35 +1,34 @@
 #!/usr/bin/env node
-import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { ConfigError, DataError, messageOf, UsageError } from '../gnss/errors.js';
+import { MANIFEST } from '../io/package.js';
 
-const COMMANDS = [
-  'demo',
-  'run',
-  'solve',
-  'convert',
-  'simulate',
-  'init',
-  'install',
-  'doctor',
-  'status',
-  'stability',
-  'calibrate',
-  'export',
-];
+const COMMANDS: Readonly<Record<string, () => Promise<{ command: Command }>>> = {
+  demo: () => import('./commands/demo.js'),
+  run: () => import('./commands/run.js'),
+  solve: () => import('./commands/solve.js'),
+  convert: () => import('./commands/convert.js'),
+  simulate: () => import('./commands/simulate.js'),
+  init: () => import('./commands/init.js'),
+  install: () => import('./commands/install.js'),
+  doctor: () => import('./commands/doctor.js'),
+  status: () => import('./commands/status.js'),
+  stability: () => import('./commands/stability.js'),
+  calibrate: () => import('./commands/calibrate.js'),
+  export: () => import('./commands/export.js'),
+};
 
 const EXIT_USAGE = 64;
 const EXIT_DATA = 65;
 const EXIT_CONFIG = 78;
 
 async function buildProgram(firstArgument: string): Promise<Command> {
-  const manifest = readFileSync(new URL('../../package.json', import.meta.url), 'utf8');
-  const { version, description } = JSON.parse(manifest) as { version: string; description: string };
+  const { version, description } = MANIFEST;
   const program = new Command('pcvd').description(description).version(version).exitOverride();
   program.configureOutput({ outputError: () => undefined }).enablePositionalOptions();
   // Loading only the command that runs keeps start-up short and the service's memory small.
-  for (const name of COMMANDS.includes(firstArgument) ? [firstArgument] : COMMANDS) {
-    const { command } = (await import(`./commands/${name}.js`)) as { command: Command };
+  for (const name of Object.hasOwn(COMMANDS, firstArgument) ? [firstArgument] : Object.keys(COMMANDS)) {
+    const { command } = await COMMANDS[name]();
     program.addCommand(command.copyInheritedSettings(program));
   }
   return program;
@@ -56,10 +55,17 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   process.exit(error.code === 'EPIPE' ? 0 : 1);
 });
 
-try {
-  const program = await buildProgram(process.argv[2]);
-  await program.parseAsync();
-} catch (error) {
-  report(error);
-  process.exitCode = exitCodeOf(error);
+/** Node would exit with 0 if a command were left waiting for something that can no longer happen. */
+function failStalled(): void {
+  report(new Error('the command stopped before it was done'));
+  process.exitCode = 1;
 }
+
+process.once('beforeExit', failStalled);
+buildProgram(process.argv[2])
+  .then((program) => program.parseAsync())
+  .finally(() => process.off('beforeExit', failStalled))
+  .catch((error: unknown) => {
+    report(error);
+    process.exitCode = exitCodeOf(error);
+  });

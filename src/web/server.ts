@@ -4,10 +4,11 @@ import { readFile } from 'node:fs/promises';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import { createRequire } from 'node:module';
 import { isIP } from 'node:net';
-import { extname } from 'node:path';
+import { extname, join } from 'node:path';
 import { messageOf } from '../gnss/errors.js';
 import { SECONDS_PER_DAY, SECONDS_PER_WEEK } from '../gnss/time.js';
 import { networkFault } from '../io/network-fault.js';
+import { PACKAGE_DIR } from '../io/package.js';
 import type { NodeStatus } from '../wire/messages.js';
 import { metricsText, type AlarmCounter } from './metrics.js';
 import { overviewOf } from './overview.js';
@@ -56,7 +57,7 @@ const FILE_TYPES = new Map([
   ['.js', 'text/javascript'],
   ['.svg', 'image/svg+xml'],
 ]);
-const BROWSER_FOLDER = new URL('../../dist/web/browser/', import.meta.url);
+const BROWSER_FOLDER = join(PACKAGE_DIR, 'dist/web/browser');
 const UPLOT_FILES = ['uPlot.iife.min.js', 'uPlot.min.css'];
 
 const text = (code: number, line: string): Reply => ({ code, type: 'text/plain', body: `${line}\n` });
@@ -67,8 +68,8 @@ async function file(name: string): Promise<Reply> {
   const type = FILE_TYPES.get(extname(name));
   if (type === undefined) return NOT_FOUND;
   const path = UPLOT_FILES.includes(name)
-    ? createRequire(import.meta.url).resolve(`uplot/dist/${name}`)
-    : new URL(name, BROWSER_FOLDER);
+    ? createRequire(import.meta.filename).resolve(`uplot/dist/${name}`)
+    : join(BROWSER_FOLDER, name);
   const body = await readFile(path).catch(() => undefined);
   return body ? { code: 200, type, body } : NOT_FOUND;
 }

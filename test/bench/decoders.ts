@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-// The built code, as users run it.
+// The built code, without the TypeScript loader's helpers.
 import { StreamDecoder } from '../../dist/receivers/stream-decoder.js';
 import { hasRealData, readData } from '../support/data.js';
 

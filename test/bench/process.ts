@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 
-export const PCVD_BIN = join(import.meta.dirname, '../../dist/cli/main.js');
+export const PCVD_BIN = join(import.meta.dirname, '../../dist/bin/pcvd.cjs');
 const REPORT_USAGE = 'data:text/javascript,process.on("exit",()=>console.error(process.resourceUsage().maxRSS))';
 
 export function timed(command: string, args: string[]) {

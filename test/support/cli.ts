@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 
-export const PCVD_BIN = join(import.meta.dirname, '../../dist/cli/main.js');
+export const PCVD_BIN = join(import.meta.dirname, '../../dist/bin/pcvd.cjs');
 
 /** Runs the built executable to its end. */
 export function pcvd(args: string[], options: { cwd?: string; env?: NodeJS.ProcessEnv; input?: string } = {}) {

@@ -1,12 +1,12 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { parse } from 'smol-toml';
 import { z } from 'zod';
 import { DataError, messageOf } from '../../gnss/errors.js';
+import { PACKAGE_DIR } from '../package.js';
 import { readIfPresent } from './system-files.js';
 
-const BOARDS_DIR = fileURLToPath(new URL('../../../boards', import.meta.url));
+const BOARDS_DIR = join(PACKAGE_DIR, 'boards');
 const FALLBACK_FILE = 'generic.toml';
 const PPS_OVERLAY = 'dtoverlay=pps-gpio';
 

@@ -18,7 +18,7 @@ let loaded: Libc | undefined;
 
 function libc(): Libc {
   if (loaded) return loaded;
-  const koffi = createRequire(import.meta.url)('koffi') as typeof Koffi;
+  const koffi = createRequire(import.meta.filename)('koffi') as typeof Koffi;
   const library = koffi.load('libc.so.6');
   const declare = (prototype: string): Call => {
     const call = library.func(prototype) as Call;

@@ -3,7 +3,7 @@ import { createHash, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import { createServer as createTlsServer } from 'node:tls';
-import { Aedes, type AedesOptions, type Client } from 'aedes';
+import type { Aedes, AedesOptions, Client } from 'aedes';
 import { networkFault } from '../network-fault.js';
 import { MAX_MESSAGE_BYTES } from './connect.js';
 import { limitPacketSize } from './packet-size.js';
@@ -61,6 +61,7 @@ export class EmbeddedBroker {
 
   static async start(settings: BrokerSettings): Promise<EmbeddedBroker> {
     const tls = await readTls(settings);
+    const { Aedes } = await import('aedes');
     const aedes = await Aedes.createBroker(await accessRules(settings));
     const serve = (socket: Socket): void => {
       aedes.handle(socket);

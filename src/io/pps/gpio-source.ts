@@ -31,7 +31,7 @@ const RECORD_BYTES = 16;
 
 function loadGpiod(): Gpiod {
   try {
-    return createRequire(import.meta.url)('node-gpiod') as Gpiod;
+    return createRequire(import.meta.filename)('node-gpiod') as Gpiod;
   } catch {
     throw new PulseInputError(
       'the optional package node-gpiod is not installed, or was built for another version of Node',

@@ -20,7 +20,7 @@ export function lockFolder(folder: string): () => void {
     // There is nothing in it to protect, and the first write will say what is wrong.
     return () => undefined;
   }
-  const koffi = createRequire(import.meta.url)('koffi') as typeof Koffi;
+  const koffi = createRequire(import.meta.filename)('koffi') as typeof Koffi;
   const flock = koffi.load(null).func('int flock(int, int)') as (descriptor: number, operation: number) => number;
   if (flock(descriptor, EXCLUSIVE_WITHOUT_WAITING) !== 0 && koffi.errno() === koffi.os.errno.EAGAIN) {
     closeSync(descriptor);

@@ -1,7 +1,7 @@
 import { formatUtc } from '../../gnss/time.js';
+import { MANIFEST } from '../../io/package.js';
 import type { ExchangeStorage } from '../../link/exchange/storage.js';
 import type { Config } from '../config/schema.js';
-import { VERSION } from '../version.js';
 
 /** A run that was killed may have solved offsets that it never delivered, and they are not published again. */
 function describeEarlierOffsets(peers: readonly string[], storage: ExchangeStorage): string {
@@ -18,5 +18,5 @@ export function describeStart({ station, receiver, link, mqtt }: Config, storage
   const source = receiver.port ?? `a replay at ${receiver.speed === 0 ? 'full speed' : `speed ${receiver.speed}`}`;
   const peers = link.peers.length > 0 ? `peers ${link.peers.join(', ')}` : 'no peers (a reference for others)';
   const earlier = describeEarlierOffsets(link.peers, storage);
-  return `pcvd ${VERSION} started as ${station.name}: ${source}, broker ${mqtt.url}, ${peers}${earlier}`;
+  return `pcvd ${MANIFEST.version} started as ${station.name}: ${source}, broker ${mqtt.url}, ${peers}${earlier}`;
 }

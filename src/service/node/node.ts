@@ -2,7 +2,8 @@
 import { EventEmitter } from 'node:events';
 import type { Log } from '../../io/log.js';
 import { BrokerSession } from '../../io/mqtt/broker-session.js';
-import type { EmbeddedBroker } from '../../io/mqtt/embedded-broker.js';
+import { EmbeddedBroker } from '../../io/mqtt/embedded-broker.js';
+import { MANIFEST } from '../../io/package.js';
 import { pause } from '../../io/pause.js';
 import { DiskStorage } from '../../io/storage/disk-storage.js';
 import { Exchange } from '../../link/exchange/exchange.js';
@@ -12,7 +13,6 @@ import { Topics } from '../../wire/topics.js';
 import type { Config } from '../config/schema.js';
 import { brokerLogin } from '../config/settings.js';
 import { Monitor } from '../monitor/monitor.js';
-import { VERSION } from '../version.js';
 import { describeStart } from './describe-start.js';
 import { openFrontEnd, type FrontEnd } from './front-end.js';
 import { readInputs, type NodeInputs } from './inputs.js';
@@ -166,7 +166,7 @@ export class Node extends EventEmitter<NodeEvents> {
     return {
       online: true,
       node: this.config.station.name,
-      version: VERSION,
+      version: MANIFEST.version,
       time: hostTime(),
       uptime_s: Math.floor((nowMs - this.startMs) / 1000),
       ...own,
@@ -193,7 +193,6 @@ export class Node extends EventEmitter<NodeEvents> {
   private async listen(): Promise<void> {
     const { broker, mqtt } = this.config;
     if (broker) {
-      const { EmbeddedBroker } = await import('../../io/mqtt/embedded-broker.js');
       const { password_files: passwordFiles, cert_file: certFile, key_file: keyFile } = broker;
       this.broker = await EmbeddedBroker.start({ ...broker, prefix: mqtt.prefix, passwordFiles, certFile, keyFile });
     }

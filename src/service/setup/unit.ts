@@ -1,6 +1,6 @@
 /** The shipped unit, fitted to where the program and the configuration's files are on this host. */
 import { readFileSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
+import { MANIFEST, PACKAGE_DIR } from '../../io/package.js';
 import { DEFAULT_CONFIG_PATH } from '../config/load.js';
 import type { Config } from '../config/schema.js';
 
@@ -9,7 +9,6 @@ export const SERVICE_USER = 'pcvd';
 /** systemd makes this folder, and keeps it the service's own. */
 export const STATE_DIR = '/var/lib/pcvd';
 
-const PACKAGE_DIR = fileURLToPath(new URL('../../..', import.meta.url)).replace(/\/$/, '');
 const FIRST_UNPRIVILEGED_PORT = 1024;
 
 export interface Program {
@@ -65,7 +64,7 @@ export function unitText(
   program: Program = { node: process.execPath, packageDir: PACKAGE_DIR },
 ): string {
   const { node, packageDir } = program;
-  const command = `${quoted(node)} ${quoted(`${packageDir}/dist/cli/main.js`).replaceAll('$', '$$$$')}`;
+  const command = `${quoted(node)} ${quoted(`${packageDir}/${MANIFEST.bin.pcvd}`).replaceAll('$', '$$$$')}`;
   // The dependencies of a package that was installed into a project lie beside it.
   const modulesDir = packageDir.replace(/(\/node_modules)\/.*/, '$1');
   const allowances = [...bindings([node, modulesDir]), ...allowancesFor(config)];

@@ -88,7 +88,7 @@ test('the sandbox opens for a program in a home folder, another disk and a low p
   }).split('\n');
   expect(lines).toEqual(
     expect.arrayContaining([
-      'ExecStart=/home/lab/.nvm/node "/home/lab/100%% $$a/node_modules/pcvd/dist/cli/main.js" run --config /etc/pcvd/pcvd.toml',
+      'ExecStart=/home/lab/.nvm/node "/home/lab/100%% $$a/node_modules/pcvd/dist/bin/pcvd.cjs" run --config /etc/pcvd/pcvd.toml',
       'BindReadOnlyPaths=/home/lab/.nvm/node',
       'BindReadOnlyPaths="/home/lab/100%% $a/node_modules"',
       'ReadWritePaths=-"/mnt/gnss data"',
