@@ -70,14 +70,18 @@ async function besideRtklib() {
     '--antex',
     path('antennas.atx'),
   ];
+  const args = ['solve', ...inputs, ...positions, '--systems', 'G'];
   const runs = Array.from({ length: RUNS }, () => [
     ppp('a.rnx') + ppp('b.rnx'),
-    timed(process.execPath, [PCVD_BIN, 'solve', ...inputs, ...positions, '--systems', 'G']).seconds,
+    timed(PCVD_BIN, args).seconds,
+    timed(process.execPath, [PCVD_BIN, ...args]).seconds,
   ]);
-  const [theirsS, oursS] = [0, 1].map((column) => median(runs.map((run) => run[column])));
-  console.log(
-    `A real GPS day: pcvd solve ${oursS.toFixed(2)} s, two rnx2rtkp PPP runs ${theirsS.toFixed(2)} s, ratio ${(oursS / theirsS).toFixed(3)}`,
+  const [theirsS, ...oursS] = [0, 1, 2].map((column) => median(runs.map((run) => run[column])));
+  const [command, underNode] = oursS.map(
+    (seconds) => `${seconds.toFixed(2)} s, ratio ${(seconds / theirsS).toFixed(3)}`,
   );
+  console.log(`A real GPS day: two rnx2rtkp PPP runs ${theirsS.toFixed(2)} s; pcvd solve ${command} (limit 0.25)`);
+  console.log(`  started as "node pcvd.cjs", without the flag in its first line: ${underNode}`);
 }
 
 function tenDays() {
