@@ -31,6 +31,8 @@ interface InnerSearch {
 }
 
 export class FrameScanner {
+  /** What the frame under way still lacks, or 0 if its length is not known. */
+  awaitedBytes = 0;
   private readonly byFirstByte = new Array<Framing | undefined>(256).fill(undefined);
   /** The same as flags, for the search that passes over every byte. */
   private readonly isFirstByte: Uint8Array;
@@ -72,6 +74,7 @@ export class FrameScanner {
 
   private scan(final: boolean): void {
     const { buffer, byFirstByte, end } = this;
+    this.awaitedBytes = 0;
     while (this.start < end) {
       const { start } = this;
       const framing = byFirstByte[buffer[start]];
@@ -80,7 +83,10 @@ export class FrameScanner {
       if (framing === undefined || length === 'foreign') this.skip();
       else if (typeof length !== 'number' || length > framing.maxBytes) this.refuse(framing, 0);
       else if (start + length > end) {
-        if (!final && !this.isRefuted(length)) return;
+        if (!final && !this.isRefuted(length)) {
+          this.awaitedBytes = start + length - end;
+          return;
+        }
         this.refuse(framing, length);
       } else if (framing.checksumHolds(buffer, start, start + length) && !this.isRefuted(length)) {
         this.advance(length);

@@ -86,6 +86,11 @@ export class StreamDecoder {
     });
   }
 
+  /** No sound frame ends in fewer bytes. */
+  get awaitedBytes(): number {
+    return this.scanner.awaitedBytes;
+  }
+
   /** The records that this chunk completes. The chunk is not kept. */
   push(chunk: Uint8Array): GnssRecord[] {
     this.statistics.bytes += chunk.length;

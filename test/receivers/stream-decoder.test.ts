@@ -272,3 +272,10 @@ describe.skipIf(!hasRealData)('real streams', () => {
     expectSoundAfterMutations([...byKind.values()], 40);
   });
 });
+
+it('tells how many bytes the frame under way still lacks, so that a port can wait for them', () => {
+  const frame = ENCODERS.sbf(0);
+  const decoder = new StreamDecoder();
+  const awaitedAfter = (from: number, to: number) => (decoder.push(frame.subarray(from, to)), decoder.awaitedBytes);
+  expect([awaitedAfter(0, 3), awaitedAfter(3, 20), awaitedAfter(20, frame.length)]).toEqual([0, frame.length - 20, 0]);
+});

@@ -78,7 +78,7 @@ export class LiveReceiver implements Receiver {
     signal.addEventListener('abort', close);
     try {
       while (!signal.aborted) {
-        const chunk = await port.read();
+        const chunk = await port.read(this.decoder.awaitedBytes);
         silenceTimer.refresh();
         this.portProblem = undefined;
         const lastMs = performance.now();

@@ -7,8 +7,8 @@ import { messageOf } from '../../gnss/errors.js';
 import { networkFault } from '../network-fault.js';
 
 export interface Port {
-  /** The next bytes. Rejects once the port is closed or gone. */
-  read(): Promise<Uint8Array>;
+  /** The next bytes; there is no hurry for fewer than `awaitedBytes`. Rejects once the port is closed or gone. */
+  read(awaitedBytes?: number): Promise<Uint8Array>;
   write(bytes: Uint8Array): Promise<void>;
   /** Safe to repeat, and to call while a read waits. */
   close(): Promise<void>;
@@ -20,6 +20,8 @@ const READ_BYTES = 1 << 14;
 /** A UART hands over a few bytes at a time. After so short a read, a pause lets the next one be worth its cost. */
 const SHORT_READ_BYTES = 256;
 const GATHER_MS = 5;
+const MAX_GATHER_MS = 50;
+const BITS_PER_BYTE = 10;
 
 /** `name` is a device or `tcp://host:port`. */
 export function openPort(name: string, baud: number, signal?: AbortSignal): Promise<Port> {
@@ -87,17 +89,26 @@ async function openSerial(path: string, baudRate: number): Promise<Port> {
   // On a device that has vanished, serialport may read nothing in a busy loop and never fail.
   const presenceCheck = setInterval(() => identityOf(path) !== identity && void close(), PRESENCE_CHECK_MS);
   const buffer = Buffer.allocUnsafe(READ_BYTES);
-  let lastBytes = Infinity;
+  const byteMs = (1000 * BITS_PER_BYTE) / baudRate;
+  let isTrickling = false;
+  /** The last pause brought no more than the baud rate allows. A USB port may have no such limit. */
+  let isPaced = false;
   return {
-    async read() {
-      const isFlowing = lastBytes < SHORT_READ_BYTES;
-      if (isFlowing) await sleep(GATHER_MS);
+    async read(awaitedBytes = 0) {
+      const pauseMs = isPaced ? Math.min(Math.max(awaitedBytes * byteMs, GATHER_MS), MAX_GATHER_MS) : GATHER_MS;
+      let length = 0;
+      if (isPaced || isTrickling) {
+        await sleep(pauseMs);
+        length = readWaiting(port, buffer);
+      }
+      isPaced = length > 0 && length < pauseMs / byteMs + SHORT_READ_BYTES / 2;
       try {
-        lastBytes = (isFlowing && readWaiting(port, buffer)) || (await port.read(buffer, 0, READ_BYTES)).bytesRead;
+        length ||= (await port.read(buffer, 0, READ_BYTES)).bytesRead;
       } catch (error) {
         throw new Error('the device has gone', { cause: error });
       }
-      return Buffer.from(buffer.subarray(0, lastBytes));
+      isTrickling = length < SHORT_READ_BYTES;
+      return Buffer.from(buffer.subarray(0, length));
     },
     write: (bytes) => port.write(Buffer.from(bytes)),
     close,
