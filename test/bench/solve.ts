@@ -32,7 +32,7 @@ async function besideRtklib() {
   writeFileSync(path('broadcast.rnx'), readData(NIST.navigation));
   const options = {
     posmode: 'ppp-static',
-    frequency: 'l1+l2',
+    frequency: 'l1+2',
     elmask: 10,
     ionoopt: 'dual-freq',
     tropopt: 'est-ztdgrad',
@@ -46,7 +46,7 @@ async function besideRtklib() {
   writeFileSync(path('ppp.conf'), [...lines, `file-satantfile=${path('antennas.atx')}`, ''].join('\n'));
 
   const ppp = (file: string) => {
-    const { seconds } = timed('rnx2rtkp', [
+    const { seconds, stderr } = timed('rnx2rtkp', [
       '-k',
       path('ppp.conf'),
       '-o',
@@ -55,6 +55,7 @@ async function besideRtklib() {
       path('broadcast.rnx'),
       path('orbits.sp3'),
     ]);
+    if (stderr.includes('invalid option')) throw new Error(`rnx2rtkp: ${stderr.split('\n')[0]}`);
     const solved = readFileSync(path('ppp.pos'), 'utf8').match(/^\d/gm)?.length ?? 0;
     if (solved < 0.9 * 2880) throw new Error(`rnx2rtkp solved only ${solved} epochs of the day`);
     return seconds;
