@@ -48,7 +48,7 @@ function collector(link: string) {
   let startGpsSeconds: number | undefined;
   const collect = ({ gps_seconds }: OffsetMessage, filter: LinkFilter) => {
     if (gps_seconds - (startGpsSeconds ??= gps_seconds) < SETTLING_S) return;
-    for (const { satellite, directions, codeResidualM, phaseResidualM } of filter.diagnostics().sky) {
+    for (const { satellite, directions, codeResidualM, phaseResidualM } of filter.sky()) {
       residuals.push({
         track: `${link} ${satellite}`,
         gpsSeconds: gps_seconds,

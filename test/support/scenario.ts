@@ -60,7 +60,7 @@ export const steps = (values: number[]) => values.slice(1).map((value, index) =>
 export function highest({ filter }: SimulatedLink) {
   const lowest = ({ directions }) => Math.min(directions[0][2], directions[1][2]);
   return filter
-    .diagnostics()
-    .sky.toSorted((a, b) => lowest(b) - lowest(a))
+    .sky()
+    .toSorted((a, b) => lowest(b) - lowest(a))
     .map(({ satellite }) => satellite as string);
 }

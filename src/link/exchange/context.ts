@@ -19,7 +19,7 @@ export interface ExchangeOutput {
   peerDescription(description: StationDescription): void;
 }
 
-export type Filter = Pick<LinkFilter, 'step' | 'diagnostics'> & { snapshot(): Uint8Array };
+export type Filter = Pick<LinkFilter, 'step' | 'diagnostics' | 'sky'> & { snapshot(): Uint8Array };
 
 export interface FilterKind {
   readonly version: number;

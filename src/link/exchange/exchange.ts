@@ -4,7 +4,7 @@ import type { Reduction } from '../../station/reduction.js';
 import { STATION_NAME } from '../../station/settings.js';
 import { signed, withChecksum } from '../../wire/signature.js';
 import { encodeSync } from '../../wire/sync-codec.js';
-import { FILTER_VERSION, LinkFilter, type LinkDiagnostics } from '../filter/link-filter.js';
+import { FILTER_VERSION, LinkFilter, type LinkDiagnostics, type SkyPoint } from '../filter/link-filter.js';
 import { decodeSnapshot, encodeSnapshot } from '../filter/snapshot.js';
 import { Followers } from './answers.js';
 import type { Draft, ExchangeOutput, FilterKind, NodeContext } from './context.js';
@@ -156,6 +156,10 @@ export class Exchange {
   diagnostics(peer: string): LinkDiagnostics | undefined {
     const link = this.links.get(peer);
     return link && (link.agreement.round?.filter ?? this.node.filters.open()).diagnostics();
+  }
+
+  sky(peer: string): SkyPoint[] {
+    return this.links.get(peer)?.agreement.round?.filter.sky() ?? [];
   }
 
   status(nowMs: number): ExchangeStatus {

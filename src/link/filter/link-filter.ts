@@ -57,7 +57,6 @@ export interface SkyPoint {
 export interface LinkDiagnostics {
   readonly warnings: readonly string[];
   readonly positions: readonly PositionEstimate[];
-  readonly sky: readonly SkyPoint[];
 }
 
 /** `locked` means: the level is past its acquisition, the sigma is below this, and no position is in doubt. */
@@ -177,7 +176,7 @@ export class LinkFilter {
   diagnostics(): LinkDiagnostics {
     const { view } = this;
     const { estimator } = this.state;
-    if (!view || !estimator) return { warnings: [], positions: [], sky: [] };
+    if (!view || !estimator) return { warnings: [], positions: [] };
     const [first, second] = view.stations;
     const idle = first.systems.filter((system) => second.systems.includes(system) && !view.signals.has(system));
     // A receiver that lacks a further system altogether is no fault.
@@ -200,12 +199,18 @@ export class LinkFilter {
       const positionM = add(station.positionM, byM);
       return [{ station: station.name, positionM, sigmaM: Math.sqrt(square(sigmaM) + square(floorM)) }];
     });
-    const sky = this.used.map((sighting) => {
+    return { warnings, positions };
+  }
+
+  /** The satellites that the last epoch used. */
+  sky(): SkyPoint[] {
+    const { estimator } = this.state;
+    if (!estimator) return [];
+    return this.used.map((sighting) => {
       const { satellite, directions, orbit } = sighting.difference;
       const { codeM, phaseM } = residualsOf(estimator, sighting);
       return { satellite, directions, orbit, codeResidualM: codeM, phaseResidualM: phaseM };
     });
-    return { warnings, positions, sky };
   }
 
   /** Arc numbers hold only within a stream, so a new one ends every track. */

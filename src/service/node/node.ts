@@ -78,7 +78,7 @@ export class Node extends EventEmitter<NodeEvents> {
     this.statusLog = new StatusLog(log);
     this.monitor = new Monitor(config, {
       status: () => this.status(),
-      sky: (peer) => this.exchange.diagnostics(peer)?.sky ?? [],
+      sky: (peer) => this.exchange.sky(peer),
       report: (event) => this.report(event),
     });
     this.storage = new DiskStorage(dir, { journalDays, journalBytes: journalMib * 2 ** 20 });

@@ -50,7 +50,7 @@ describe('an undisturbed link', () => {
     });
     expect(a.offsets).toEqual(expected);
     expect(b.rows).toEqual(opposite(a.rows));
-    expect(a.exchange!.diagnostics('b')!.sky).toHaveLength(9);
+    expect(a.exchange!.sky('b')).toHaveLength(9);
     expect(a.descriptions).toBeGreaterThanOrEqual(45);
     expect([...a.events, ...b.events]).toEqual([]);
   });

@@ -24,7 +24,8 @@ export function standInFilters({ version = 1, glitch, onContinued }: StandInOpti
         : { hash: 1, ends: [] };
       return {
         snapshot: () => Buffer.from(JSON.stringify(state)),
-        diagnostics: () => ({ warnings: [], positions: [], sky: [] }),
+        diagnostics: () => ({ warnings: [], positions: [] }),
+        sky: () => [],
         step(first: Packet, second: Packet) {
           const { gpsSeconds } = first;
           const ends = [first, second].map(({ stream, jumpsMs }) => [Number(stream), jumpsMs]);

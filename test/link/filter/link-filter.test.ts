@@ -162,7 +162,7 @@ describe('systems', () => {
       return { ...record, frame: { ...record.frame, messages } };
     };
     const [alone, joined] = [link().run(7200), link({ world }).run(7200, beidouOnly)];
-    expect(joined.filter.diagnostics().sky.filter(({ orbit }) => orbit === 'broadcast').length).toBeGreaterThan(3);
+    expect(joined.filter.sky().filter(({ orbit }) => orbit === 'broadcast').length).toBeGreaterThan(3);
     const noiseNs = (run) => standardDeviation(steps(errors(run, 1800)));
     expect(noiseNs(joined)).toBeLessThan(noiseNs(alone));
   });
