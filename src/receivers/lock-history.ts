@@ -6,7 +6,7 @@ import type { Measurement } from './measurements.js';
  * A signal that is seen for the first time may continue an arc from an earlier file or an earlier run. It counts as
  * newly locked if its lock is younger than this, as after a power cut that restarted the receiver too.
  */
-const FRESH_LOCK_S = 120;
+export const FRESH_LOCK_S = 120;
 
 interface Lock {
   readonly code: TrackingCode;

@@ -5,6 +5,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { FRESH_LOCK_S } from '../../src/receivers/lock-history.js';
+import { Simulation } from '../../src/sim/simulation.js';
 import { PAPER_SITES } from '../../src/sim/sites.js';
 import { bootGuest, guestImage, type Guest } from '../guest/guest.js';
 import { parseCsv } from '../support/cli.js';
@@ -152,7 +154,12 @@ test('missing, doubled and late pulses are counted, and the offset is that of a 
 });
 
 test('the watchdog restarts a hung process, which resumes its link', async () => {
-  const before = await message('xia6/offset/usud');
+  // A restarted node takes a younger lock for a receiver that has restarted too.
+  const settledGpsSeconds = new Simulation().world.startGpsSeconds + FRESH_LOCK_S;
+  const before = await eventually(async () => {
+    const offset = await message('xia6/offset/usud');
+    return offset?.gps_seconds >= settledGpsSeconds && offset;
+  });
   const hung = await property('MainPID');
   expect(await property('NRestarts')).toBe('0');
   await guest.run(`kill -STOP ${hung}`);
