@@ -110,7 +110,7 @@ function codesSeen(satellites: readonly SatelliteObservation[], system: System):
     seen ??= [];
     for (let index = 0; index < observation.signals.length; index++) {
       const signal = observation.signals[index];
-      if (seen[index] === signal.code || seen.includes(signal.code)) continue;
+      if (seen.includes(signal.code)) continue;
       if (signal.rangeM !== undefined && phaseFor(observation, signal)) seen.push(signal.code);
     }
   }

@@ -1,8 +1,7 @@
 /** Whole processes, timed. */
 import { spawnSync } from 'node:child_process';
-import { join } from 'node:path';
+import { PCVD_BIN } from '../support/cli.js';
 
-export const PCVD_BIN = join(import.meta.dirname, '../../dist/bin/pcvd.cjs');
 const REPORT_USAGE = 'data:text/javascript,process.on("exit",()=>console.error(process.resourceUsage().maxRSS))';
 
 export function timed(command: string, args: string[]) {

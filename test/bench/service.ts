@@ -13,9 +13,9 @@ import { freePort } from '../../src/service/demo/simulated-port.js';
 import { Simulation } from '../../src/sim/simulation.js';
 import { PAPER_SITES } from '../../src/sim/sites.js';
 import { sbfBlock } from '../receivers/support/sbf.js';
+import { PCVD_BIN } from '../support/cli.js';
 import { simulatedSbf, simulatedTables } from '../support/sim-nodes.js';
 import { until } from '../support/until.js';
-import { PCVD_BIN } from './process.js';
 
 const WARM_UP_EPOCHS = 300;
 const REAL_TIME_EPOCHS = 90;

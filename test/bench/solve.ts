@@ -8,10 +8,11 @@ import { Simulation } from '../../src/sim/simulation.js';
 import { PAPER_SITES } from '../../src/sim/sites.js';
 import { decodePacket, encodePacket } from '../../src/wire/packet-codec.js';
 import { changedDay, NIST } from '../support/changed-day.js';
+import { PCVD_BIN } from '../support/cli.js';
 import { dataPath, hasRealData, readData } from '../support/data.js';
 import { allRecords, epochsOf, rinexText } from '../support/rinex.js';
 import { SimulatedLink } from '../support/simulated-link.js';
-import { PCVD_BIN, timed, timedPcvd } from './process.js';
+import { timed, timedPcvd } from './process.js';
 
 const RUNS = 9;
 const dir = mkdtempSync(join(tmpdir(), 'pcvd-bench-'));

@@ -57,8 +57,8 @@ export async function openContents(
   const file = await open(path);
   let bytesRead = 0;
   async function* stored(): Chunks {
-    // The first reads are short, so that a file is soon recognised and a wild compression ratio soon shows.
     const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
+    // The first reads are short, so that a file is soon recognised and a wild compression ratio soon shows.
     for (let size = HEAD_BYTES; ; size = Math.min(2 * size, CHUNK_BYTES)) {
       // Handing so small a read to another thread takes longer than the read. The event loop gets its turn all the same.
       await setImmediate();

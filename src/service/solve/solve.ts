@@ -86,19 +86,16 @@ function reportEnd(link: DirectLink, unsolved: ReadonlyMap<string, number>, onNo
   }
 }
 
-/** A capture in RTCM names no week, so it takes the date of the other inputs before the user's. */
-async function dateOf(job: SolveJob, files: InputFile[]): Promise<number | undefined> {
-  return (files.some((file) => file.isCapture) ? await dateFrom(files) : undefined) ?? job.nearGpsSeconds;
-}
-
 /** Throws a DataError with the cause if there is no offset at all. */
 export async function* solve(job: SolveJob): AsyncGenerator<OffsetMessage> {
   const { onNotice } = job;
   const { systems } = job.ends[0].settings;
   const inputs = await InputFile.openAll([...job.ends.flatMap((end) => end.files), ...job.orbitFiles]);
-  const nearGpsSeconds = await dateOf(job, inputs);
+  const hasCapture = inputs.some((file) => file.isCapture);
+  // A capture in RTCM names no week, so it takes the date of the other inputs before the user's.
+  const nearGpsSeconds = (hasCapture ? await dateFrom(inputs) : undefined) ?? job.nearGpsSeconds;
   // A capture brings orbits that only its own station has. Otherwise one store serves both, at half the work.
-  const stores = inputs.some((file) => file.isCapture) ? [new OrbitStore(), new OrbitStore()] : [new OrbitStore()];
+  const stores = hasCapture ? [new OrbitStore(), new OrbitStore()] : [new OrbitStore()];
   const bothStores: Pick<OrbitStore, 'add'> = { add: (record) => stores.forEach((store) => store.add(record)) };
   const orbits = await OrbitFiles.open(job.orbitFiles, bothStores, { onNotice, nearGpsSeconds, systems });
   const sources = job.ends.map(({ files }, end) => {
