@@ -1,9 +1,29 @@
 /** protobufjs decodes 64-bit fields to pairs of 32-bit halves. */
+import protobuf from 'protobufjs/minimal.js';
 import { DataError } from '../gnss/errors.js';
 
 type Integer64 = number | { readonly low: number; readonly high: number; readonly unsigned: boolean };
 
 const HALF = 0x1_0000_0000;
+
+/** Seven bits in each, which a double holds exactly. */
+const SHORT_VARINT_BYTES = 7;
+
+/** A packet is mostly signed 64-bit fields of far fewer bits. This gives those as numbers, without the two halves. */
+export class NumberReader extends protobuf.Reader {
+  override sint64(): protobuf.Long {
+    const end = Math.min(this.len, this.pos + SHORT_VARINT_BYTES);
+    for (let at = this.pos, zigzag = 0, weight = 1; at < end; weight *= 0x80) {
+      const byte = this.buf[at++];
+      zigzag += (byte & 0x7f) * weight;
+      if (byte >= 0x80) continue;
+      const isNegative = (this.buf[this.pos] & 1) === 1;
+      this.pos = at;
+      return (isNegative ? -(zigzag + 1) / 2 : zigzag / 2) as unknown as protobuf.Long;
+    }
+    return super.sint64();
+  }
+}
 
 /** Refuses a value that a double would not hold exactly. */
 export function toSafeNumber(value: Integer64, field: string): number {

@@ -1,10 +1,37 @@
 /** Packets to and from the bytes of proto/observation.proto. */
 import { pcvd } from '#proto';
 import { DataError, messageOf } from '../gnss/errors.js';
+import { NumberReader } from './integers.js';
 import { packetFields, readPacket } from './packet-fields.js';
 import type { Packet } from './packet.js';
 
 export const MAX_PACKET_BYTES = 4096;
+
+/** The protobuf key of field 6. */
+const STATION_KEY = 0x32;
+const MAX_KNOWN_STATIONS = 1024;
+
+/** By their bytes. A station sends the same for hours, and all that is derived from one object is derived once. */
+const knownStations = new Map<string, pcvd.v1.Packet['station']>();
+
+function stationBytes(packet: Uint8Array): string {
+  const reader = new NumberReader(packet);
+  let text = '';
+  while (reader.pos < reader.len) {
+    const [start, key] = [reader.pos, reader.uint32()];
+    reader.skipType(key & 7);
+    if (key === STATION_KEY) text += Buffer.from(packet.subarray(start, reader.pos)).toString('latin1');
+  }
+  return text;
+}
+
+function decodeFields(bytes: Uint8Array): pcvd.v1.Packet {
+  const fields = pcvd.v1.Packet.decode(new NumberReader(bytes));
+  const key = stationBytes(bytes);
+  if (knownStations.size >= MAX_KNOWN_STATIONS) knownStations.clear();
+  knownStations.set(key, (fields.station = knownStations.get(key) ?? fields.station));
+  return fields;
+}
 
 export function encodePacket(packet: Packet): Uint8Array {
   return pcvd.v1.Packet.encode(packetFields(packet)).finish();
@@ -16,7 +43,7 @@ export function decodePacket(bytes: Uint8Array): Packet {
     if (bytes.length > MAX_PACKET_BYTES) {
       throw new DataError(`it has ${bytes.length} bytes, and the limit is ${MAX_PACKET_BYTES}`);
     }
-    return readPacket(pcvd.v1.Packet.decode(bytes));
+    return readPacket(decodeFields(bytes));
   } catch (error) {
     throw new DataError(`unreadable packet: ${messageOf(error)}`);
   }

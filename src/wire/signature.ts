@@ -1,5 +1,5 @@
 /** The fields that close a packet or a sync message: its checksum and, optionally, an Ed25519 signature. */
-import { createHash, createPrivateKey, createPublicKey, sign, verify, type KeyObject } from 'node:crypto';
+import { createPrivateKey, createPublicKey, hash, sign, verify, type KeyObject } from 'node:crypto';
 import { DataError } from '../gnss/errors.js';
 
 /** The protobuf keys of fields 13, 14 and 15. */
@@ -27,7 +27,7 @@ function fixed32Before(bytes: Uint8Array, end: number): number {
 }
 
 function checksum(bytes: Uint8Array): number {
-  return createHash('sha256').update(bytes).digest().readUInt32LE(0);
+  return hash('sha256', bytes, 'buffer').readUInt32LE(0);
 }
 
 function endsInChecksum(bytes: Uint8Array): boolean {

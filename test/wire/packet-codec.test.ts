@@ -44,6 +44,17 @@ describe('the observation packet', () => {
     }
   });
 
+  it('gives one object for a station that has not changed, and misses no change', () => {
+    const bytes = encodePacket(samplePacket());
+    const { station } = decodePacket(bytes);
+    expect(decodePacket(edited((fields) => (fields.sequence = 99))).station).toBe(station);
+    expect(decodePacket(edited((fields) => (fields.station.interval_s = 7))).station.intervalS).toBe(7);
+    // Protobuf merges a field that comes twice.
+    const more = Schema.encode(Schema.fromObject({ station: { interval_s: 9 } })).finish();
+    expect(decodePacket(Buffer.concat([bytes, more])).station).toEqual({ ...station, intervalS: 9 });
+    expect(decodePacket(bytes).station).toBe(station);
+  });
+
   it('gives the same bytes when a decoded packet is encoded again', () => {
     const bytes = encodePacket(samplePacket());
     expect(encodePacket(decodePacket(bytes))).toEqual(bytes);
