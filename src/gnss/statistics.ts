@@ -13,7 +13,7 @@ function sortedByInsertion(values: readonly number[]): number[] {
 
 /** The median of at least one value. */
 export function median(values: readonly number[]): number {
-  const sorted = values.length <= FEW ? sortedByInsertion(values) : Float64Array.from(values).sort();
+  const sorted = values.length <= FEW ? sortedByInsertion(values) : new Float64Array(values).sort();
   const middle = sorted.length >> 1;
   return sorted.length % 2 === 1 ? sorted[middle] : (sorted[middle - 1] + sorted[middle]) / 2;
 }

@@ -192,17 +192,26 @@ function whyNoStart(view: CommonView, referenceSatellites: number): string {
   return `too few common satellites of ${name}, which sets the offset: ${referenceSatellites} of the ${CODES_TO_START} that a start needs`;
 }
 
+export function sightingsOf({ clock, sites }: EstimatorState, view: CommonView): Sighting[] {
+  const states = [clock].concat(sites.troposphere, sites.positions[0], sites.positions[1], sites.rotation);
+  return view.differences.map((difference) => ({
+    difference,
+    shared: { states, partials: sharedPartials(sites, view, difference) },
+  }));
+}
+
+/** Those of the systems that have entered the filter. */
+export function usedAmong({ systems }: EstimatorState, sightings: readonly Sighting[]): Sighting[] {
+  return sightings.filter(({ difference }) => systems.has(difference.pair.system));
+}
+
 /** Takes one epoch. A string in place of the satellites used says why the clock has no value at it. */
 export function estimate(state: EstimatorState, view: CommonView): Sighting[] | string {
   const { sites, tracks } = state;
   const spacingS = view.gpsSeconds - state.gpsSeconds;
   addRotationIfNeeded(state.kalman, sites, view);
   advance(state, view);
-  const states = [state.clock].concat(sites.troposphere, sites.positions[0], sites.positions[1], sites.rotation);
-  const sightings = view.differences.map((difference) => ({
-    difference,
-    shared: { states, partials: sharedPartials(sites, view, difference) },
-  }));
+  const sightings = sightingsOf(state, view);
   const phases: Phase[] = [];
   sightings.forEach((sighting) => {
     const track = tracks.get(sighting.difference.satellite);
@@ -232,7 +241,7 @@ export function estimate(state: EstimatorState, view: CommonView): Sighting[] | 
     if (usable.length > 0) updateWithCodes(state, state.systems.get(name)?.bias, usable, spacingS);
   }
 
-  const used = sightings.filter(({ difference }) => state.systems.has(difference.pair.system));
+  const used = usedAmong(state, sightings);
   for (const sighting of used) if (!tracks.has(sighting.difference.satellite)) startTrack(state, sighting);
   return used;
 }

@@ -56,6 +56,31 @@ function subtractOuterProduct(lower: Float64Array, cross: Float64Array, divisor:
   }
 }
 
+/** Adds the columns of four of a row's terms to `cross`, with the same roundings as one by one. */
+function addFourColumns(cross: Float64Array, lower: Float64Array, row: Row, term: number, size: number): void {
+  const { states, partials } = row;
+  const index0 = states[term].index;
+  const index1 = states[term + 1].index;
+  const index2 = states[term + 2].index;
+  const index3 = states[term + 3].index;
+  const partial0 = partials[term];
+  const partial1 = partials[term + 1];
+  const partial2 = partials[term + 2];
+  const partial3 = partials[term + 3];
+  let at0 = triangle(index0);
+  let at1 = triangle(index1);
+  let at2 = triangle(index2);
+  let at3 = triangle(index3);
+  for (let other = 0; other < size; other++) {
+    cross[other] =
+      cross[other] + partial0 * lower[at0] + partial1 * lower[at1] + partial2 * lower[at2] + partial3 * lower[at3];
+    at0 += other < index0 ? 1 : other + 1;
+    at1 += other < index1 ? 1 : other + 1;
+    at2 += other < index2 ? 1 : other + 1;
+    at3 += other < index3 ? 1 : other + 1;
+  }
+}
+
 export class Kalman {
   readonly states: State[] = [];
   /** Where a smoother wants the steps recorded. */
@@ -216,11 +241,14 @@ export class Kalman {
   }
 
   /** Each state's covariance with a row. Valid until the next call. */
-  private crossWith({ states, partials }: Row): Float64Array {
+  private crossWith(row: Row): Float64Array {
+    const { states, partials } = row;
     const { covariance, crossCovariance: cross } = this;
     const size = this.states.length;
     cross.fill(0, 0, size);
-    for (let term = 0; term < states.length; term++) {
+    let term = 0;
+    for (; term + 4 <= states.length; term += 4) addFourColumns(cross, covariance, row, term, size);
+    for (; term < states.length; term++) {
       const { index } = states[term];
       const partial = partials[term];
       let at = triangle(index);

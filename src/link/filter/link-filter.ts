@@ -11,7 +11,7 @@ import { easeIn, offsetM, phaseM, setAnchor } from './anchor.js';
 import { commonView, signalMismatch, type Both, type CommonView } from './common-view.js';
 import { whyNoReading, withCounterNoise } from './counters.js';
 import { dropLevel, newEstimatorState, type EstimatorState } from './estimator-state.js';
-import { estimate, residualsOf } from './estimator.js';
+import { estimate, residualsOf, sightingsOf, usedAmong } from './estimator.js';
 import { fixesOf, integerStatus, type Fix, type IntegerStatus } from './integer-status.js';
 import { fixIntegers } from './integers.js';
 import { newLinkState, type LinkState } from './link-state.js';
@@ -110,8 +110,10 @@ const placeOf = memoized(
 );
 
 export class LinkFilter {
-  private view: CommonView | undefined;
-  private used: readonly Sighting[] = [];
+  /** Of the last epoch with a common view, which is made again when asked for: kept, it would cost more in collection. */
+  private packets: Both<Packet> | undefined;
+  private isEstimated = false;
+  private knownDiagnostics: LinkDiagnostics | undefined;
 
   /** `state` is the filter's own: it is there to be saved, and to be given back to a new filter. */
   constructor(readonly state: LinkState = newLinkState()) {}
@@ -122,11 +124,11 @@ export class LinkFilter {
     const unsolved = (reason: string): LinkOutcome => ({ solved: false, gpsSeconds, reason });
     if (gpsSeconds <= this.state.gpsSeconds) return unsolved('the epoch is not after the last one');
     this.state.gpsSeconds = gpsSeconds;
-    this.used = [];
+    [this.isEstimated, this.knownDiagnostics] = [false, undefined];
     this.followStreams([first, second]);
     const view = commonView(first, second);
     if (typeof view === 'string') return unsolved(view);
-    this.view = view;
+    this.packets = [first, second];
 
     const estimator = this.estimatorFor(view);
     excuseFalseStart(this.state, estimator, view);
@@ -141,7 +143,7 @@ export class LinkFilter {
       estimator.lossCause = 'the filter lost its numerical footing';
       return unsolved('the filter lost its numerical footing and starts anew');
     }
-    this.used = used;
+    this.isEstimated = true;
     const isNewLevel = this.state.running && estimator.levelGpsSeconds === gpsSeconds;
     const meaning = meaningOf(view, this.state.meaning);
     const notices = meaningNotices(view, this.state.meaning, meaning);
@@ -189,9 +191,37 @@ export class LinkFilter {
 
   /** Of the last epoch. */
   diagnostics(): LinkDiagnostics {
-    const { view } = this;
+    return (this.knownDiagnostics ??= this.diagnose());
+  }
+
+  /** The satellites of the last epoch whose ambiguity is fixed. */
+  fixes(): Fix[] {
+    const last = this.lastEpoch();
+    return last ? fixesOf(last.estimator, last.used) : [];
+  }
+
+  /** The satellites that the last epoch used. */
+  sky(): SkyPoint[] {
+    const last = this.lastEpoch();
+    if (!last) return [];
+    return last.used.map((sighting) => {
+      const { satellite, directions, orbit } = sighting.difference;
+      const { codeM, phaseM } = residualsOf(last.estimator, sighting);
+      return { satellite, directions, orbit, codeResidualM: codeM, phaseResidualM: phaseM };
+    });
+  }
+
+  private lastEpoch(): { view: CommonView; estimator: EstimatorState; used: Sighting[] } | undefined {
     const { estimator } = this.state;
-    if (!view || !estimator) return { warnings: [], positions: [] };
+    const view = this.packets && commonView(...this.packets);
+    if (typeof view !== 'object' || !estimator) return undefined;
+    return { view, estimator, used: this.isEstimated ? usedAmong(estimator, sightingsOf(estimator, view)) : [] };
+  }
+
+  private diagnose(): LinkDiagnostics {
+    const last = this.lastEpoch();
+    if (!last) return { warnings: [], positions: [] };
+    const { view, estimator, used } = last;
     const [first, second] = view.stations;
     const idle = first.systems.filter((system) => second.systems.includes(system) && !view.signals.has(system));
     // A receiver that lacks a further system altogether is no fault.
@@ -204,23 +234,7 @@ export class LinkFilter {
     warnings.push(...lockWarnings(this.state, view));
     const positions = positionEstimates(estimator, view);
     const converging = whyNotLocked(this.state, estimator);
-    return { warnings, positions, converging, integers: integerStatus(estimator, view, this.used) };
-  }
-
-  /** The satellites of the last epoch whose ambiguity is fixed. */
-  fixes(): Fix[] {
-    return this.state.estimator ? fixesOf(this.state.estimator, this.used) : [];
-  }
-
-  /** The satellites that the last epoch used. */
-  sky(): SkyPoint[] {
-    const { estimator } = this.state;
-    if (!estimator) return [];
-    return this.used.map((sighting) => {
-      const { satellite, directions, orbit } = sighting.difference;
-      const { codeM, phaseM } = residualsOf(estimator, sighting);
-      return { satellite, directions, orbit, codeResidualM: codeM, phaseResidualM: phaseM };
-    });
+    return { warnings, positions, converging, integers: integerStatus(estimator, view, used) };
   }
 
   /** Arc numbers hold only within a stream, so a new one ends every track. */

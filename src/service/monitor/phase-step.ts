@@ -67,7 +67,7 @@ export class PhaseStepDetector {
     const { epochS, rateChangesNsPerS: changes } = this;
     if (changes.length < LEARNT_EPOCHS.least || middle.lengthS > LONGEST_GAP * epochS) return undefined;
     const drift = median(changes);
-    const scatter = Float64Array.from(changes, (change) => Math.abs(change - drift)).sort();
+    const scatter = new Float64Array(changes.map((change) => Math.abs(change - drift))).sort();
     const noise = NOISE_FACTOR * scatter[Math.floor(NOISE_QUANTILE * (scatter.length - 1))];
 
     /** The step as one neighbour sees it, or zero if the clocks' noise can explain it. */
