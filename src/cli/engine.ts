@@ -12,10 +12,7 @@ export function keepHeapSmall(): void {
   setFlagsFromString('--semi-space-growth-factor=1');
 }
 
-/**
- * For a node of many links, which would fill a small heap at every other epoch. After each whole collection V8 takes the
- * rest until the next epoch for idleness, and gives up compiled code that it then has to make again.
- */
+/** For a node of many links, which would fill a small heap at every other epoch. */
 export function keepHeapWarm(): void {
   setFlagsFromString('--heap-growing-percent=150');
   setFlagsFromString('--semi-space-growth-factor=2');

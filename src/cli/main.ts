@@ -1,5 +1,5 @@
-#!/usr/bin/env -S node --v8-pool-size=0
-// The flag fits V8's helper threads to the processor. Its usual four crowd the main thread off a small one.
+#!/usr/bin/env -S node --v8-pool-size=0 --no-memory-reducer
+// The flags are ENGINE_FLAGS.
 import { Command, CommanderError } from 'commander';
 import { ConfigError, DataError, messageOf, UsageError } from '../gnss/errors.js';
 import { MANIFEST } from '../io/package.js';

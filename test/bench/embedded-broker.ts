@@ -28,7 +28,7 @@ const nodes = simulation.sites.map(({ name }, end) => {
   const tables = simulatedTables(simulation, end, url, { replay: ['day.sbf'], speed: 0 });
   const more = { storage: { dir: 'state' }, pps: { source: 'off' }, ...(end === 0 && { broker: { port } }) };
   writeFileSync(join(dir, 'pcvd.toml'), stringify({ ...tables, ...more }));
-  return spawn(process.execPath, [PCVD_BIN, 'run', '--config', join(dir, 'pcvd.toml')], { stdio: 'ignore' });
+  return spawn(PCVD_BIN, ['run', '--config', join(dir, 'pcvd.toml')], { stdio: 'ignore' });
 });
 
 function report(when: string) {

@@ -71,7 +71,7 @@ async function startNode(end: number, brokerPort: number, peers: string[], isSig
   };
   const more = { storage: { dir: `${brokerPort}-${end}` }, pps: { source: 'off' }, ...(isSigned && { signing }) };
   writeFileSync(path, stringify({ ...tables, link: { ...tables.link, peers }, ...more }));
-  const { pid } = start(process.execPath, [PCVD_BIN, 'run', '--config', path]);
+  const { pid } = start(PCVD_BIN, ['run', '--config', path]);
   // Its status is the first thing of any size that it sends, once it has subscribed.
   await until(() => port.hasReader && relay.counts.sent > 1000 + 30 * peers.length);
   return { pid: pid!, port, counts: relay.counts };

@@ -68,7 +68,7 @@ async function withLink(intervalS: number, measure: (link) => Promise<void>) {
       const tables = simulatedTables(simulation, end, url, { port: device });
       const more = { storage: { dir: name }, http: { port: await freePort() }, pps: { source: 'off' } };
       writeFileSync(config, stringify({ ...tables, link: { ...tables.link, interval_s: intervalS }, ...more }));
-      const { pid } = start(process.execPath, [PCVD_BIN, 'run', '--config', config]);
+      const { pid } = start(PCVD_BIN, ['run', '--config', config]);
       await until(() => (line.write('COM1>'), newest.get(`pcvd/${name}/status`)?.receiver.state === 'receiving'));
       ends.push({ pid, line, offset: () => newest.get(`pcvd/${name}/offset/${tables.link.peers[0]}`) });
     }

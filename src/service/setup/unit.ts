@@ -1,6 +1,6 @@
 /** The shipped unit, fitted to where the program and the configuration's files are on this host. */
 import { readFileSync } from 'node:fs';
-import { MANIFEST, PACKAGE_DIR } from '../../io/package.js';
+import { ENGINE_FLAGS, MANIFEST, PACKAGE_DIR } from '../../io/package.js';
 import { DEFAULT_CONFIG_PATH } from '../config/load.js';
 import type { Config } from '../config/schema.js';
 
@@ -71,7 +71,7 @@ export function unitText(
   program: Program = { node: process.execPath, packageDir: PACKAGE_DIR },
 ): string {
   const { node, packageDir } = program;
-  const command = `${quoted(node)} ${quoted(`${packageDir}/${MANIFEST.bin.pcvd}`).replaceAll('$', '$$$$')}`;
+  const command = `${quoted(node)} ${ENGINE_FLAGS} ${quoted(`${packageDir}/${MANIFEST.bin.pcvd}`).replaceAll('$', '$$$$')}`;
   // The dependencies of a package that was installed into a project lie beside it.
   const modulesDir = packageDir.replace(/(\/node_modules)\/.*/, '$1');
   const allowances = [...bindings([node, modulesDir]), ...allowancesFor(config)];

@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { ENGINE_FLAGS } from '../../../src/io/package.js';
 import { parseConfig } from '../../../src/service/config/load.js';
 import { carryOut, describeStep, planInstall } from '../../../src/service/setup/install.js';
 import { unitText } from '../../../src/service/setup/unit.js';
@@ -28,7 +29,7 @@ test('writes the unit, the rule, the user and the configuration, and a second ru
   ]);
   expect(readFileSync(join(root, 'etc/pcvd/pcvd.toml'), 'utf8')).toBe(CONFIG);
   expect(readFileSync(join(root, 'etc/systemd/system/pcvd.service'), 'utf8')).toContain(
-    `\nExecStart=${process.execPath} ${PCVD_BIN} run --config /etc/pcvd/pcvd.toml\n`,
+    `\nExecStart=${process.execPath} ${ENGINE_FLAGS} ${PCVD_BIN} run --config /etc/pcvd/pcvd.toml\n`,
   );
   expect((await pcvd(['install', '--root', root], { cwd })).stdout).toMatch(/^(keep \S+\n){4}$/);
 });
@@ -99,7 +100,7 @@ test('the sandbox opens for a program in a home folder, another disk and a low p
   }).split('\n');
   expect(lines).toEqual(
     expect.arrayContaining([
-      'ExecStart=/home/lab/.nvm/node "/home/lab/100%% $$a/node_modules/pcvd/dist/bin/pcvd.cjs" run --config /etc/pcvd/pcvd.toml',
+      `ExecStart=/home/lab/.nvm/node ${ENGINE_FLAGS} "/home/lab/100%% $$a/node_modules/pcvd/dist/bin/pcvd.cjs" run --config /etc/pcvd/pcvd.toml`,
       'BindReadOnlyPaths=/home/lab/.nvm/node',
       'BindReadOnlyPaths="/home/lab/100%% $a/node_modules"',
       'ReadWritePaths=-"/mnt/gnss data"',
