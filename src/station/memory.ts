@@ -4,6 +4,7 @@ import { systemOf, type SatelliteId } from '../gnss/satellites.js';
 import type { Vector } from '../gnss/vector.js';
 import type { Arc } from './arcs.js';
 import type { ClockHistory } from './clock-jumps.js';
+import type { CounterStart } from './settings.js';
 import { newSignalMemory, SETTLING_S, type SignalMemory } from './signal-memory.js';
 
 export interface StationMemory {
@@ -15,6 +16,8 @@ export interface StationMemory {
   startPositionM: Vector | undefined;
   /** As the receiver last gave them. */
   leapSeconds: number | undefined;
+  /** The setting that gave a counter's readings their sign. */
+  counterStart?: CounterStart;
 }
 
 type Checkpoint = Omit<StationMemory, 'arcs' | 'signals'> & {
@@ -47,7 +50,7 @@ function signalsOfArcs(arcs: Checkpoint['arcs']): SignalMemory['inUse'] {
 /** The text is the node's own, and the store that kept it has checked it against a checksum. */
 export function loadMemory(text: string): StationMemory {
   try {
-    const { version, arcs, signals, clock, startPositionM, leapSeconds } = JSON.parse(text) as Checkpoint;
+    const { version, arcs, signals, clock, startPositionM, leapSeconds, counterStart } = JSON.parse(text) as Checkpoint;
     if (version !== FORMAT_VERSION) {
       throw new DataError(`it has version ${version}, and this release reads version ${FORMAT_VERSION}`);
     }
@@ -58,6 +61,7 @@ export function loadMemory(text: string): StationMemory {
       clock,
       startPositionM,
       leapSeconds,
+      counterStart,
     };
   } catch (error) {
     throw new DataError(`unreadable station state: ${messageOf(error)}`);

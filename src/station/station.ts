@@ -62,6 +62,8 @@ export function nominalGpsSeconds(
 }
 
 export class Station {
+  /** The readings have had the other sign until now, so the clock steps by twice their value. */
+  readonly hasTurnedCounter: boolean;
   private readonly memory: StationMemory;
   private readonly place: PositionCheck;
   private readonly warnings = new Set<string>();
@@ -90,6 +92,9 @@ export class Station {
     saved?: string,
   ) {
     this.memory = saved === undefined ? newMemory() : loadMemory(saved);
+    const { counterStart } = settings;
+    this.hasTurnedCounter = counterStart !== undefined && (this.memory.counterStart ?? counterStart) !== counterStart;
+    this.memory.counterStart = counterStart;
     this.place = new PositionCheck(settings.positionM, this.memory);
   }
 

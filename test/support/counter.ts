@@ -61,10 +61,12 @@ export type Make = keyof typeof PULSE_MESSAGES;
 const ENCODER_OF = { 'u-blox': 'ubx', Septentrio: 'sbf', RxClock: 'sbf', Unicore: 'unicore' } as const;
 
 /** The first crystal has a real F9P's rate and jumps by a millisecond within a quarter of an hour; the second an F9T's. */
-export function simulatedPulses(seed = 1) {
+export function simulatedPulses(seed = 1, sharesClock = false) {
+  const firstNs = (elapsedS: number) => 812.3 + 0.011 * elapsedS;
+  const secondNs = sharesClock ? firstNs : (elapsedS: number) => -25_040.7 - 0.002 * elapsedS;
   return [
-    new SimulatedPulse(seed, 'a', { startNs: -380_000, rateNsPerS: -184 }, (elapsedS) => 812.3 + 0.011 * elapsedS),
-    new SimulatedPulse(seed, 'b', { startNs: 97_349, rateNsPerS: 33 }, (elapsedS) => -25_040.7 - 0.002 * elapsedS),
+    new SimulatedPulse(seed, 'a', { startNs: -380_000, rateNsPerS: -184 }, firstNs),
+    new SimulatedPulse(seed, 'b', { startNs: 97_349, rateNsPerS: 33 }, secondNs),
   ];
 }
 
@@ -74,8 +76,8 @@ export function counterLink(
   makes: readonly Make[] = ['u-blox', 'u-blox'],
   seed = 1,
   far = PAPER_SITES.gamg,
+  pulses = simulatedPulses(seed),
 ) {
-  const pulses = simulatedPulses(seed);
   const signals = ['B1C', 'B2a', 'L1CA', 'L2C', 'E1', 'E5b'] as const;
   const site = (base, end: number) => ({
     ...base,

@@ -183,14 +183,21 @@ async function runCounters(far: Site) {
   return [figures.firstHourNs, ...figures.hourlyNs];
 }
 
-// The hourly means are those of the code, which wanders here by 1 ns a day. The goal of 0.2 ns is missed in the third
-// hour, with or without counters.
+const HOURLY_LIMIT_NS = 0.2;
+let farHourlyNs: number[] = [];
+
 test("two crystal receivers with a TICC each give two nodes the offset between the users' clocks", async () => {
-  await runCounters(PAPER_SITES.gamg);
+  farHourlyNs = await runCounters(PAPER_SITES.gamg);
 }, 240_000);
 
+// The error is the code's, with or without counters; test/paper/first-hours.ts gives its budget.
+test.fails('over 1,708 km, an hourly mean MISSES the limit of 0.2 ns', () => {
+  for (const ns of farHourlyNs) expect(Math.abs(ns)).toBeLessThan(HOURLY_LIMIT_NS);
+});
+
 test('on one antenna, where the code does not wander, each hourly mean is within 0.2 ns', async () => {
-  for (const ns of await runCounters({ ...PAPER_SITES.xia6, name: 'se22' })) expect(Math.abs(ns)).toBeLessThan(0.2);
+  for (const ns of await runCounters({ ...PAPER_SITES.xia6, name: 'se22' }))
+    expect(Math.abs(ns)).toBeLessThan(HOURLY_LIMIT_NS);
 }, 240_000);
 
 test("a released peer publishes the user's clock or nothing, and is warned about", async () => {
@@ -233,6 +240,48 @@ test("a released peer publishes the user's clock or nothing, and is warned about
   const warning = new RegExp(`${names[1]} runs a release that knows no time-interval counter.*upgrade it`);
   await until(() => warning.test(watcher.last(`pcvd/${names[0]}/status`)?.links[0].warnings.join()));
   await until(() => warning.test(node.log));
+}, 240_000);
+
+test('a change of counter.start, which nothing else would show on a UM980, counts as a discontinuity', async () => {
+  const link = counterLink(1800, ['Unicore', 'Septentrio']);
+  const { simulation, seconds } = link;
+  const { url, watcher } = await broker();
+  const dir = scratchDir();
+  const configOf = (end: number, untilS: number, start: string) => {
+    const replay = [captureOf({ ...link, seconds: seconds.slice(0, untilS) }, end)];
+    const tables = simulatedTables(simulation, end, url, { replay, speed: 0 });
+    const counter = { replay: [saved('ticc.log', link.log(end).join(''))], start };
+    const storage = { dir: join(dir, `${end}`) };
+    return writeConfig({ ...tables, station: { ...tables.station, clock: 'counter' }, counter, storage });
+  };
+  const [name, peerName] = simulation.sites.map((site) => site.name);
+  const newest = () => watcher.last(`pcvd/${peerName}/offset/${name}`);
+  const counts = [];
+  let peer = runNode(configOf(1, 600, 'clock'));
+  for (const [untilS, start] of [
+    [600, 'receiver'],
+    [1200, 'receiver'],
+    [1800, 'clock'],
+  ] as const) {
+    const { gpsSeconds } = seconds[untilS - 30];
+    const node = runNode(configOf(0, untilS, start));
+    // As live, the peer hears of a new stream before it has later epochs, which the link would leave out.
+    if (start === 'clock') await until(() => peer.log.includes('began a new packet stream'));
+    await peer.stop();
+    peer = runNode(configOf(1, untilS, 'clock'));
+    await until(
+      () => newest()?.gps_seconds === gpsSeconds,
+      () => node.log,
+    );
+    await node.stop();
+    counts.push([newest().discontinuities, node.log.includes('counter.start was changed')]);
+  }
+  expect(counts).toEqual([
+    [0, false],
+    [0, false],
+    [1, true],
+  ]);
+  expect(Math.abs(newest().offset_ns + seconds[1770].trueNs)).toBeLessThan(15);
 }, 240_000);
 
 test('solve reads logs with and without dates, and names what is wrong with one', async () => {

@@ -149,7 +149,12 @@ export class StationPipeline {
   private restoreStation(): Station {
     const { settings, orbits, exchange, onEvent } = this.parts;
     try {
-      return new Station(settings, orbits, exchange.savedStation);
+      const station = new Station(settings, orbits, exchange.savedStation);
+      if (station.hasTurnedCounter) {
+        onEvent({ kind: 'warning', text: 'counter.start was changed, so every link starts anew' });
+        exchange.startNewStream();
+      }
+      return station;
     } catch (error) {
       if (!(error instanceof DataError)) throw error;
       onEvent({ kind: 'warning', text: `${error.message}; every arc starts anew` });
