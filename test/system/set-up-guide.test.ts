@@ -1,4 +1,4 @@
-// The guide's steps, with its answers, on two new mosaic-Ts that share a clock. guest.test.ts has apt and systemd.
+// The guide's steps, with its answers, on two new receivers that share a clock. guest.test.ts has apt and systemd.
 // Needs Debian's socat.
 import { appendFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
@@ -6,72 +6,161 @@ import { expect, test } from 'vitest';
 import { mean } from '../../src/gnss/statistics.js';
 import { Simulation } from '../../src/sim/simulation.js';
 import { PAPER_SITES } from '../../src/sim/sites.js';
-import { startBroker } from '../support/broker.js';
+import { decodePacket } from '../../src/wire/packet-codec.js';
+import { startBroker, watch } from '../support/broker.js';
 import { pcvd, scratchDir } from '../support/cli.js';
+import { counterLink, navClock, simulatedPulses } from '../support/counter.js';
 import { codeBlocks, manualPage } from '../support/manual.js';
 import { offsetRows, runNode } from '../support/node.js';
 import { pseudoTerminal } from '../support/pty.js';
 import { receiverStatus } from '../support/receiver-status.js';
-import { septentrio } from '../support/scripted-receivers.js';
+import { septentrio, ublox } from '../support/scripted-receivers.js';
 import { simulatedSbf } from '../support/sim-nodes.js';
 import { until } from '../support/until.js';
 
 const NAMES = ['xia6', 'usud'];
-const [RUN_EPOCHS, LATER_EPOCHS] = [360, 40];
+const [RUN_S, LATER_S] = [10_800, 1200];
+const PATIENCE_MS = 200_000;
 
-test('the guide has eight commands at most', () => {
-  expect(codeBlocks(manualPage('guide.md'), 'sh').join('').trim().split('\n').length).toBeLessThanOrEqual(8);
-});
+/** One station's equipment, as it comes out of the box. */
+interface Equipment {
+  readonly baud: number;
+  /** The receiver's port and the wiring. For a counter its port too, and Enter to keep it although it has no pulse yet. */
+  readonly answers: readonly string[];
+  readonly protocol: string;
+  /** What the status holds once the node reads every port. */
+  readonly heard: RegExp;
+}
 
-test('its steps lead from new receivers to a calibrated offset', async () => {
+/** Steps 4 and 5. The equipment sends up to `sky.untilS`. */
+async function setUp(brokerUrl: string, equipment: Equipment[], sky: { startGpsSeconds: number; untilS: number }) {
+  const paths = await Promise.all(
+    equipment.map(async ({ baud, answers, protocol }, end) => {
+      const cwd = scratchDir();
+      const input = [NAMES[end], NAMES[1 - end], brokerUrl, '', ...answers, '', '', 'off', protocol, 'y', ''].join(
+        '\n',
+      );
+      const { status, stderr } = await pcvd(['init', '--baud', `${baud}`], { cwd, input });
+      expect([status, stderr]).toEqual([0, expect.stringContaining('The receiver is set up')]);
+      const path = join(cwd, 'pcvd.toml');
+      appendFileSync(path, '[storage]\ndir = "state"\n');
+      return path;
+    }),
+  );
+  const rows = () => offsetRows(paths[0], 'usud');
+  const dir = join(paths[0], '../state/offsets/usud');
+  return {
+    paths,
+    rows,
+    files: () => readdirSync(dir).map((name) => join(dir, name)),
+    /** Gives what `doctor` says at the end. */
+    async runUntil(untilS: number) {
+      const nodes = paths.map((path) => runNode(path));
+      const logs = () => nodes.map(({ log }) => log).join('\n');
+      for (const [end, path] of paths.entries()) {
+        const status = async () => (await pcvd(['status', '--json', '--config', path])).stdout;
+        await until(async () => equipment[end].heard.test(await status()), logs, PATIENCE_MS);
+      }
+      sky.untilS = untilS;
+      await until(() => Number(rows().at(-1)?.gps_seconds) >= sky.startGpsSeconds + untilS - 30, logs, PATIENCE_MS);
+      const { stdout } = await pcvd(['doctor', '--config', paths[0]]);
+      expect(stdout).not.toContain('FAIL');
+      await Promise.all(nodes.map((node) => node.stop()));
+      return stdout;
+    },
+  };
+}
+
+/** Steps 6 and 7. */
+async function expectCalibration({ paths, rows, files, runUntil }: Awaited<ReturnType<typeof setUp>>) {
+  expect(rows().at(-1)).toMatchObject({ state: 'locked', calibrated: 'false' });
+  expect(Math.abs(Number(rows().at(-1)!.offset_ns))).toBeGreaterThan(10);
+  const { stdout } = await pcvd(['calibrate', ...files()]);
+  paths.forEach((path, end) => appendFileSync(path, `${stdout.split('\n\n')[end + 1]}\n`));
+  const before = rows().length;
+  await runUntil(RUN_S + LATER_S);
+  const after = rows().slice(before + 1);
+  expect(after.at(-1)).toMatchObject({ state: 'locked', calibrated: 'true' });
+  expect(Number(after.at(-1)!.calibration_uncertainty_ns)).toBeGreaterThan(0);
+  expect(Math.abs(mean(after.map((row) => Number(row.offset_ns))))).toBeLessThan(0.3);
+}
+
+/** Two mosaic-Ts with your 10 MHz. They report your 1PPS too once they are told to follow it. */
+async function setUpMosaics(wiring: string) {
   const sites = NAMES.map((name, end) => ({ ...PAPER_SITES.xia6, name, delaysNs: end ? {} : { B1I: 31, B3I: 24 } }));
-  const epochs = simulatedSbf(new Simulation({}, sites), 30 * (RUN_EPOCHS + LATER_EPOCHS));
-  const broker = await startBroker();
-  let lastEpoch = 0;
-
+  const epochs = simulatedSbf(new Simulation({}, sites), RUN_S + LATER_S);
+  const sky = { startGpsSeconds: epochs[0].gpsSeconds, untilS: 0 };
   async function unpack(end: number) {
-    const [line, receiver, cwd] = [await pseudoTerminal(), septentrio(), scratchDir()];
+    const [line, receiver] = [await pseudoTerminal(), septentrio()];
     line.attach(receiver, 'USB1');
     let next = 0;
     line.keepSending(() => {
       if (!receiver.saved) return undefined;
       const status = receiverStatus(receiver.saved.TimeSyncSource?.[0] === 'EventA' ? 0b1100 : 0b0100);
-      return next < lastEpoch ? Buffer.concat([status, epochs[next++].bytes[end]]) : status;
+      return 30 * next < sky.untilS ? Buffer.concat([status, epochs[next++].bytes[end]]) : status;
     }, 20);
-    const answers = [NAMES[end], NAMES[1 - end], broker.url, '', line.port, '1', '', '', 'off', 'sbf', 'y', ''];
-    const { status, stderr } = await pcvd(['init', '--baud', '115200'], { cwd, input: answers.join('\n') });
-    expect([status, stderr]).toEqual([0, expect.stringContaining('The receiver is set up')]);
-    const path = join(cwd, 'pcvd.toml');
-    appendFileSync(path, '[storage]\ndir = "state"\n');
-    return path;
+    return { baud: 115_200, answers: [line.port, wiring], protocol: 'sbf', heard: /SBF ReceiverStatus/ };
   }
-  const paths = await Promise.all([unpack(0), unpack(1)]);
-  const rows = () => offsetRows(paths[0], 'usud');
-  async function runUntil(epoch: number) {
-    const nodes = paths.map((path) => runNode(path));
-    const isListening = async (path: string) =>
-      (await pcvd(['status', '--json', '--config', path])).stdout.includes('SBF ReceiverStatus');
-    for (const path of paths) await until(() => isListening(path), 'the node to hear its receiver', 200_000);
-    lastEpoch = epoch;
-    const isThrough = () => Number(rows().at(-1)?.gps_seconds) >= epochs[epoch - 1].gpsSeconds;
-    await until(isThrough, () => nodes.map(({ log }) => log).join('\n'), 200_000);
-    return () => Promise.all(nodes.map((node) => node.stop()));
-  }
+  return setUp((await startBroker()).url, [await unpack(0), await unpack(1)], sky);
+}
 
-  const stop = await runUntil(RUN_EPOCHS);
-  const doctor = await pcvd(['doctor', '--config', paths[0]]);
-  expect(doctor.stdout).toContain(codeBlocks(manualPage('guide.md'), 'text')[1]);
-  expect(doctor.stdout).not.toContain('FAIL');
+test('the guide has eight commands at most', () => {
+  expect(codeBlocks(manualPage('guide.md'), 'sh').join('').trim().split('\n').length).toBeLessThanOrEqual(8);
+});
+
+test('with time-and-frequency, its steps lead from new receivers to a calibrated offset', async () => {
+  const stations = await setUpMosaics('1');
+  expect(await stations.runUntil(RUN_S)).toContain(codeBlocks(manualPage('guide.md'), 'text')[1]);
+  await expectCalibration(stations);
+}, 600_000);
+
+test('with frequency, they lead to a stability, and no delays make the offset calibrated', async () => {
+  const { paths, rows, files, runUntil } = await setUpMosaics('2');
+  await runUntil(RUN_S);
+  const { status, stdout } = await pcvd(['stability', ...files()]);
+  expect([status, stdout]).toEqual([0, expect.stringContaining('series: phase_ns')]);
+  // One clock feeds both.
+  expect(Math.abs(Number(/mean frequency offset: (\S+)/.exec(stdout)![1]))).toBeLessThan(1e-14);
+  for (const path of paths) appendFileSync(path, '[station.delays]\ninternal_ns = { B1I = 1, B3I = 1 }\n');
+  await runUntil(RUN_S + LATER_S);
   expect(rows().at(-1)).toMatchObject({ state: 'locked', calibrated: 'false' });
-  await stop();
+}, 600_000);
 
-  const dir = join(paths[0], '../state/offsets/usud');
-  const { stdout } = await pcvd(['calibrate', ...readdirSync(dir).map((name) => join(dir, name))]);
-  paths.forEach((path, end) => appendFileSync(path, `${stdout.split('\n\n')[end + 1]}\n`));
-  const before = rows().length;
-  await runUntil(RUN_EPOCHS + LATER_EPOCHS);
-  const after = rows().slice(before + 1);
-  expect(after.at(-1)).toMatchObject({ state: 'locked', calibrated: 'true' });
-  expect(Number(after.at(-1)!.calibration_uncertainty_ns)).toBeGreaterThan(0);
-  expect(Math.abs(mean(after.map((row) => Number(row.offset_ns))))).toBeLessThan(0.3);
+test('with counter, they lead from new u-blox receivers and TICCs to a calibrated offset', async () => {
+  const far = { ...PAPER_SITES.xia6, name: 'usud', delaysNs: { B1C: 31, B2a: 24 } };
+  const link = counterLink(RUN_S + LATER_S, undefined, 1, far, simulatedPulses(1, true));
+  const sky = { startGpsSeconds: link.seconds[0].gpsSeconds, untilS: 0 };
+  const { url } = await startBroker();
+  const watcher = await watch(url);
+  /** RXM-RAWX, RXM-SFRBX, TIM-TP and NAV-CLOCK on UART1. */
+  const neededKeys = [0x209102a5, 0x20910232, 0x2091017e, 0x20910066];
+  async function unpack(end: number) {
+    const [line, ticc, receiver] = [await pseudoTerminal(), await pseudoTerminal(), ublox()];
+    receiver.baud = 460_800;
+    line.attach(receiver, 'UART1');
+    let nextS = 0;
+    // Time runs as fast as the node takes it.
+    const isDue = () => {
+      const packet = watcher.heard.findLast(({ topic }) => topic === `pcvd/${NAMES[end]}/obs`);
+      return (
+        nextS < Math.min(sky.untilS, (packet ? decodePacket(packet.payload).gpsSeconds - sky.startGpsSeconds : 0) + 70)
+      );
+    };
+    let lines = '';
+    ticc.keepSending(() => [lines, (lines = '')][0], 1);
+    line.keepSending(() => {
+      if (!neededKeys.every((key) => receiver.flash.get(key) === 1)) return undefined;
+      const lastS = Math.max(0, nextS - 1);
+      if (!isDue()) return navClock(sky.startGpsSeconds + lastS, link.pulses[end].at(lastS).solvedBiasNs);
+      lines += link
+        .lines(end, nextS)
+        .map((text) => `${text}\r\n`)
+        .join('');
+      return link.seconds[nextS++].bytes[end];
+    }, 2);
+    return { baud: receiver.baud, answers: [line.port, '3', ticc.port, ''], protocol: 'ubx', heard: /NAV-CLOCK/ };
+  }
+  const stations = await setUp(url, [await unpack(0), await unpack(1)], sky);
+  expect(await stations.runUntil(RUN_S)).toMatch(/^ok +counter .* sends readings/m);
+  await expectCalibration(stations);
 }, 600_000);
