@@ -1,5 +1,5 @@
 /** Run by exchange.ts as plain JavaScript, so that the memory is the nodes' and not the TypeScript loader's. */
-import { readdirSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { keepHeapSmall } from '../../src/cli/engine.js';
 import { diskPair } from '../io/storage/disk-pair.js';
@@ -31,4 +31,6 @@ for (let day = 1; day <= days; day++) {
   const heap = `live heap ${mib(process.memoryUsage().heapUsed)} MiB`;
   console.log(`  day ${String(day).padStart(2)}: resident ${mib(rss)} MiB, ${heap}, journal ${mib(journalBytes)} MiB`);
 }
-console.log(`  peak resident ${mib(process.resourceUsage().maxRSS * 1024)} MiB (limit 120)`);
+// Not maxRSS, which a child inherits from its parent.
+const peakKib = Number(/VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))![1]);
+console.log(`  peak resident ${mib(peakKib * 1024)} MiB (limit 120)`);

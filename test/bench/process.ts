@@ -1,9 +1,12 @@
 /** Whole processes, timed. */
 import { spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
+import { ENGINE_FLAGS } from '../../src/io/package.js';
 import { PCVD_BIN } from '../support/cli.js';
 
-const REPORT_USAGE = 'data:text/javascript,process.on("exit",()=>console.error(process.resourceUsage().maxRSS))';
+/** Not maxRSS, which a child inherits from its parent. */
+const REPORT_USAGE = `data:text/javascript,import {readFileSync} from "node:fs";
+  process.on("exit", () => console.error(readFileSync("/proc/self/status", "utf8").match(/VmHWM:[^0-9]*([0-9]+)/)[1]))`;
 
 export function timed(command: string, args: string[]) {
   const startMs = performance.now();
@@ -14,7 +17,7 @@ export function timed(command: string, args: string[]) {
 
 /** With the peak of its resident memory. */
 export function timedPcvd(args: string[]) {
-  const run = timed(process.execPath, ['--import', REPORT_USAGE, PCVD_BIN, ...args]);
+  const run = timed(process.execPath, [...ENGINE_FLAGS.split(' '), '--import', REPORT_USAGE, PCVD_BIN, ...args]);
   return { ...run, mib: Number(run.stderr.trimEnd().split('\n').at(-1)) / 1024 };
 }
 

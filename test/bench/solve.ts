@@ -83,7 +83,7 @@ async function besideRtklib() {
     (seconds) => `${seconds.toFixed(2)} s, ratio ${(seconds / theirsS).toFixed(3)}`,
   );
   console.log(`A real GPS day: two rnx2rtkp PPP runs ${theirsS.toFixed(2)} s; pcvd solve ${command} (limit 0.25)`);
-  console.log(`  started as "node pcvd.cjs", without the flag in its first line: ${underNode}`);
+  console.log(`  started as "node pcvd.cjs", without the flags in its first line: ${underNode}`);
 }
 
 function tenDays() {
