@@ -1,9 +1,10 @@
 /** Run by exchange.ts as plain JavaScript, so that the memory is the nodes' and not the TypeScript loader's. */
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { keepHeapSmall } from '../../src/cli/engine.js';
 import { diskPair } from '../io/storage/disk-pair.js';
 import { MemoryStorage } from '../link/exchange/memory-storage.js';
+import { peakMib } from './usage.js';
 
 const [folder, days] = [process.argv[2], Number(process.argv[3])];
 const EPOCHS_A_DAY = 2880;
@@ -31,6 +32,4 @@ for (let day = 1; day <= days; day++) {
   const heap = `live heap ${mib(process.memoryUsage().heapUsed)} MiB`;
   console.log(`  day ${String(day).padStart(2)}: resident ${mib(rss)} MiB, ${heap}, journal ${mib(journalBytes)} MiB`);
 }
-// Not maxRSS, which a child inherits from its parent.
-const peakKib = Number(/VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))![1]);
-console.log(`  peak resident ${mib(peakKib * 1024)} MiB (limit 120)`);
+console.log(`  peak resident ${peakMib(process.pid).toFixed(1)} MiB (limit 120)`);

@@ -25,7 +25,7 @@ import { MemoryStorage } from '../link/exchange/memory-storage.js';
 import { PCVD_BIN } from '../support/cli.js';
 import { simulatedSbf, simulatedTables } from '../support/sim-nodes.js';
 import { until } from '../support/until.js';
-import { cpuS, peakMib } from './process.js';
+import { cpuS, peakMib } from './usage.js';
 
 /** An hour, in which the links lock and V8 compiles. */
 const WARM_UP_EPOCHS = 120;

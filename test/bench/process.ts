@@ -1,10 +1,9 @@
 /** Whole processes, timed. */
 import { spawnSync } from 'node:child_process';
-import { readdirSync, readFileSync } from 'node:fs';
 import { ENGINE_FLAGS } from '../../src/io/package.js';
 import { PCVD_BIN } from '../support/cli.js';
 
-/** Not maxRSS, which a child inherits from its parent. */
+/** `peakMib`'s figure, which only the process itself can read as it ends. */
 const REPORT_USAGE = `data:text/javascript,import {readFileSync} from "node:fs";
   process.on("exit", () => console.error(readFileSync("/proc/self/status", "utf8").match(/VmHWM:[^0-9]*([0-9]+)/)[1]))`;
 
@@ -19,17 +18,4 @@ export function timed(command: string, args: string[]) {
 export function timedPcvd(args: string[]) {
   const run = timed(process.execPath, [...ENGINE_FLAGS.split(' '), '--import', REPORT_USAGE, PCVD_BIN, ...args]);
   return { ...run, mib: Number(run.stderr.trimEnd().split('\n').at(-1)) / 1024 };
-}
-
-/** Of all threads, in seconds. */
-export function cpuS(pid: number) {
-  const threads = readdirSync(`/proc/${pid}/task`);
-  return threads.reduce(
-    (sum, id) => sum + parseInt(readFileSync(`/proc/${pid}/task/${id}/schedstat`, 'utf8')) / 1e9,
-    0,
-  );
-}
-
-export function peakMib(pid: number) {
-  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))![1]) / 1024;
 }

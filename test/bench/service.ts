@@ -16,7 +16,7 @@ import { sbfBlock } from '../receivers/support/sbf.js';
 import { PCVD_BIN } from '../support/cli.js';
 import { simulatedSbf, simulatedTables } from '../support/sim-nodes.js';
 import { until } from '../support/until.js';
-import { cpuS, peakMib } from './process.js';
+import { cpuS, peakMib } from './usage.js';
 
 const WARM_UP_EPOCHS = 300;
 const REAL_TIME_EPOCHS = 90;

@@ -3,16 +3,15 @@ import { mean } from '../../src/gnss/statistics.js';
 import { Simulation } from '../../src/sim/simulation.js';
 import { PAPER_SITES } from '../../src/sim/sites.js';
 import { WORLD_ERRORS, type WorldError } from '../../src/sim/world.js';
+import { COUNTER_RECEIVER } from '../support/counter.js';
 import { SimulatedLink } from '../support/simulated-link.js';
 import { markdownTable } from './statistics.js';
 
 const SEEDS = Array.from({ length: 100 }, (_, at) => at + 1);
 const LIMIT_NS = 0.2;
-const signals = ['B1C', 'B2a', 'L1CA', 'L2C', 'E1', 'E5b'] as const;
 const [near, far] = [PAPER_SITES.xia6, PAPER_SITES.gamg].map((site) => ({
   ...site,
-  make: 'one',
-  signals,
+  ...COUNTER_RECEIVER,
   receivesB2b: false,
 }));
 

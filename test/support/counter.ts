@@ -70,6 +70,8 @@ export function simulatedPulses(seed = 1, sharesClock = false) {
   ];
 }
 
+export const COUNTER_RECEIVER = { make: 'one', signals: ['B1C', 'B2a', 'L1CA', 'L2C', 'E1', 'E5b'] } as const;
+
 /** A link, by default of 1,708 km, second by second. `trueNs` is the first user's clock minus the second's. */
 export function counterLink(
   durationS: number,
@@ -78,11 +80,9 @@ export function counterLink(
   far = PAPER_SITES.gamg,
   pulses = simulatedPulses(seed),
 ) {
-  const signals = ['B1C', 'B2a', 'L1CA', 'L2C', 'E1', 'E5b'] as const;
   const site = (base, end: number) => ({
     ...base,
-    make: 'one',
-    signals,
+    ...COUNTER_RECEIVER,
     clockSteered: false,
     clockNs: pulses[end].crystalNs,
   });
